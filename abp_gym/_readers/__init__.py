@@ -1,0 +1,6 @@
+"""Readers of networks and traffic. docs/files.md describes the formats."""
+
+from abp_gym._readers.networks import load_network, read_network
+from abp_gym._readers.traffic import Traffic, network_demands
+
+__all__ = ["Traffic", "load_network", "network_demands", "read_network"]

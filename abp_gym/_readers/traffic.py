@@ -1,0 +1,46 @@
+"""Demands between pairs of nodes, gathered into flows by destination."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abp_gym._checks import check_amounts
+from abp_gym._limits import check_flows, check_trace
+from abp_gym._network import Network
+from abp_gym._readers.listing import self_demand_notes
+from abp_gym._types import Floats, Ints
+
+
+class Traffic(NamedTuple):
+    destinations: Ints | None  # (K,) node indices, ascending; None if the file does not say
+    amounts: Floats  # (n, K) rates or a (T, n, K) trace, in packets a slot
+    notes: tuple[str, ...]
+
+
+def network_demands(network: Network) -> Traffic:
+    """The demands that came with a network, as (n, K) rates."""
+    rows = np.array([(0, *demand) for demand in network.demands], dtype=np.float64).reshape(-1, 4)
+    return only_slot(gather(rows, 1, network))
+
+
+def only_slot(trace: Traffic) -> Traffic:
+    return trace._replace(amounts=trace.amounts[0])
+
+
+def gather(rows: Floats, slots: int, network: Network) -> Traffic:
+    """A (slots, n, K) trace from (rows, 4) of slot, source index, destination index and amount."""
+    nodes = network.nodes
+    check_amounts(
+        rows[:, 3], lambda row: f"the demand {nodes[int(rows[row, 1])]!r} -> {nodes[int(rows[row, 2])]!r}"
+    )
+    carries, loops = rows[:, 3] > 0, rows[:, 1] == rows[:, 2]
+    kept = carries & ~loops
+    destinations = np.flatnonzero(np.bincount(rows[kept, 2].astype(np.int64)))
+    if not len(destinations):
+        raise ValueError("there is no traffic: no demand between two different nodes is above 0")
+    check_flows(len(nodes), len(network.links), len(destinations))
+    check_trace(slots, len(nodes), len(destinations))
+    slot, source, sink = rows[kept, :3].astype(np.int64).T
+    amounts = np.zeros((slots, len(nodes), len(destinations)))
+    np.add.at(amounts, (slot, source, np.searchsorted(destinations, sink)), rows[kept, 3])
+    return Traffic(destinations, amounts, tuple(self_demand_notes(int((carries & loops).sum()))))

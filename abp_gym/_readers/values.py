@@ -1,0 +1,61 @@
+"""Names and numbers as files spell them."""
+
+import math
+import reprlib
+import unicodedata
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from abp_gym._limits import MAX_AMOUNT
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+
+
+def clean_name(label: object) -> str:
+    """One spelling for names that look alike: composed accents, single spaces, nothing invisible."""
+    text = str(label)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def amount(what: str, value: Any) -> float:
+    """A capacity or an amount of traffic, from a number or its text."""
+    number = number_or_nan(value)
+    if not 0 <= number <= MAX_AMOUNT:
+        raise ValueError(
+            f"{what} is {reprlib.repr(value)}; it must be a finite number, not negative "
+            f"and at most {MAX_AMOUNT:g}"
+        )
+    return number
+
+
+def number_or_nan(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+class NodeIndex(dict[Hashable, int]):
+    """Finds a node's index by its label, or by text that looks like its label and no other."""
+
+    def __init__(self, nodes: Sequence[Hashable]) -> None:
+        super().__init__((node, index) for index, node in enumerate(nodes))
+        self._nodes = nodes
+        self._by_name: dict[str, list[int]] = {}
+        for index, node in enumerate(nodes):
+            self._by_name.setdefault(clean_name(node), []).append(index)
+
+    def matches(self, label: Hashable) -> list[int]:
+        return [self[label]] if label in self else self._by_name.get(clean_name(label), [])
+
+    def __missing__(self, label: Hashable) -> int:
+        matches = self.matches(label)
+        if len(matches) > 1:
+            raise ValueError(f"{reprlib.repr(label)} could be any of {len(matches)} nodes")
+        if not matches:
+            some = ", ".join(map(repr, self._nodes[:8])) + (", ..." if len(self._nodes) > 8 else "")
+            raise ValueError(f"unknown node {reprlib.repr(label)}; the network has {some or 'none'}")
+        self[label] = matches[0]
+        return matches[0]
