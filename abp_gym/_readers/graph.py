@@ -10,7 +10,7 @@ import numpy as np
 
 from abp_gym._readers.listing import Demand, Link, Listing, check_size
 from abp_gym._readers.text import at_line, counted
-from abp_gym._readers.values import NodeIndex, amount, clean_name, number_or_nan
+from abp_gym._readers.values import NodeIndex, amount, clean_name, demand, number_or_nan
 from abp_gym._types import Floats
 
 Attributes = dict[str, Any]  # as `tidy` leaves them
@@ -47,10 +47,12 @@ def from_networkx(graph: Any) -> Listing:
     directed = graph.is_directed()
     nodes = [Node(node, tidy(attributes)) for node, attributes in graph.nodes(data=True)]
     edges = [Edge(i, j, tidy(attributes), directed) for i, j, attributes in graph.edges(data=True)]
-    return _listing(nodes, edges, tidy(graph.graph), labels=list(graph))
+    listing = _listing(nodes, edges, graph.graph.get("demands"), labels=list(graph))
+    listing.name = _title(tidy(graph.graph))
+    return listing
 
 
-def from_records(nodes: Sequence[Node], edges: Sequence[Edge], attributes: Attributes) -> Listing:
+def from_records(nodes: Sequence[Node], edges: Sequence[Edge], demands: Any = None) -> Listing:
     """A file's graph. Its nodes are named by their label or name, or else by their id."""
     check_size(len(nodes), len(edges))
     seen = set()
@@ -60,7 +62,7 @@ def from_records(nodes: Sequence[Node], edges: Sequence[Edge], attributes: Attri
         seen.add(node.id)
     names = [clean_name(_title(node.attributes) or node.id) for node in nodes]
     labels = _distinct(names, [node.id for node in nodes])
-    listing = _listing(nodes, edges, attributes, labels)
+    listing = _listing(nodes, edges, demands, labels)
     if renamed := [label for name, label in zip(names, labels, strict=True) if label != name]:
         count = counted(len(renamed), "node")
         listing.notes.append(f"added the id to {count} with a repeated label, as in {renamed[0]!r}")
@@ -86,18 +88,15 @@ def _distinct(names: list[str], ids: list[Hashable]) -> list[Hashable]:
     return labels
 
 
-def _listing(
-    nodes: Sequence[Node], edges: Sequence[Edge], attributes: Attributes, labels: list[Hashable]
-) -> Listing:
+def _listing(nodes: Sequence[Node], edges: Sequence[Edge], demands: Any, labels: list[Hashable]) -> Listing:
     index = NodeIndex([node.id for node in nodes])
     needs_scaling = not any("capacity" in edge.attributes for edge in edges)
     return Listing(
         nodes=labels,
         links=[_link(edge, index, labels, needs_scaling) for edge in edges],
-        name=_title(attributes),
         needs_scaling=needs_scaling,
         positions=_positions(nodes),
-        demands=_demands(attributes.get("demands"), index),
+        demands=_demands(demands, index),
     )
 
 
@@ -140,8 +139,4 @@ def _demands(table: Any, index: NodeIndex) -> list[Demand]:
         return []
     if not isinstance(table, Mapping) or not all(isinstance(row, Mapping) for row in table.values()):
         raise ValueError("the graph's 'demands' must have the form {source: {destination: rate}}")
-    return [
-        (index[source], index[sink], amount(f"the demand {source!r} -> {sink!r}", rate))
-        for source, row in table.items()
-        for sink, rate in row.items()
-    ]
+    return [demand(index, source, sink, rate) for source, row in table.items() for sink, rate in row.items()]

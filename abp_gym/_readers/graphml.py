@@ -17,7 +17,7 @@ def from_graphml(root: Element) -> Listing:
     directed = graph.attributes.get("edgedefault", "").strip().lower() == "directed"
     nodes = [Node(node.required("id"), keys.attributes(node), node.line) for node in graph.find("node")]
     edges = [_edge(edge, keys, directed) for edge in graph.find("edge")]
-    return from_records(nodes, edges, keys.attributes(graph))
+    return from_records(nodes, edges)
 
 
 class _Keys:
@@ -25,7 +25,7 @@ class _Keys:
 
     def __init__(self, root: Element) -> None:
         self._names: dict[str, str] = {}
-        self._defaults: dict[str, Attributes] = {"graph": {}, "node": {}, "edge": {}}
+        self._defaults: dict[str, Attributes] = {"node": {}, "edge": {}}
         for key in root.find("key"):
             name = key.attributes.get("attr.name", key.required("id")).strip().lower()
             self._names[key.required("id")] = name

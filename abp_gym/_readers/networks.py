@@ -1,16 +1,25 @@
 """From whatever the user has to a Network."""
 
+import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from abp_gym._checks import positive, report
 from abp_gym._network import Network
+from abp_gym._readers.edge_list import from_edge_list
+from abp_gym._readers.gml import from_gml
 from abp_gym._readers.graph import from_networkx
 from abp_gym._readers.graphml import from_graphml
-from abp_gym._readers.listing import build_network
-from abp_gym._readers.text import located, read_text
-from abp_gym._readers.xml_tree import parse_xml
+from abp_gym._readers.listing import Listing, build_network
+from abp_gym._readers.node_link import from_node_link, from_topohub
+from abp_gym._readers.sndlib import from_sndlib_xml, parse_sndlib
+from abp_gym._readers.text import located, parse_json, read_text
+from abp_gym._readers.xml_tree import is_xml, parse_xml
+
+_TOPOHUB_NAME = re.compile(r"(topozoo|sndlib|gabriel|backbone|caida)(/[\w-]+)+")
+_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 
 
 def load_network(source: Any, default_capacity: float | None = None) -> Network:
@@ -44,7 +53,7 @@ def read_network(source: Any, default_capacity: float | None = None) -> Network:
     if isinstance(source, Network):
         return source
     if isinstance(source, str | PathLike):
-        return _read_file(Path(source).expanduser(), default_capacity)
+        return _read_path(Path(source).expanduser(), default_capacity)
     import networkx as nx
 
     if not isinstance(source, nx.Graph):
@@ -53,11 +62,29 @@ def read_network(source: Any, default_capacity: float | None = None) -> Network:
     return build_network(from_networkx(source), default_capacity)
 
 
-def _read_file(path: Path, default_capacity: float | None) -> Network:
+def _read_path(path: Path, default_capacity: float | None) -> Network:
+    if _TOPOHUB_NAME.fullmatch(path.as_posix()) and not path.is_file():
+        with located(path):
+            return build_network(
+                replace(from_topohub(path.as_posix()), name=path.as_posix()), default_capacity
+            )
     notes: list[str] = []
     text = read_text(path, notes=notes)
     with located(path):
-        listing = from_graphml(parse_xml(text))
-        listing.name = path.stem
-        listing.notes += notes
-        return build_network(listing, default_capacity)
+        listing = _parse(text, path.suffix.lower())
+        return build_network(replace(listing, name=path.stem, notes=notes + listing.notes), default_capacity)
+
+
+def _parse(text: str, suffix: str) -> Listing:
+    """The content decides the format. The suffix keeps a damaged file from passing for an edge list."""
+    if not text.strip():
+        raise ValueError("the file is empty")
+    if is_xml(text) or suffix in (".xml", ".graphml"):
+        root = parse_xml(text)
+        return from_graphml(root) if root.tag == "graphml" else from_sndlib_xml(root).listing()
+    if text.lstrip().startswith("{") or suffix == ".json":
+        return from_node_link(parse_json(text))
+    if _GML_START.search(text[:10_000]) or suffix == ".gml":
+        return from_gml(text)
+    sndlib = parse_sndlib(text)
+    return sndlib.listing() if sndlib else from_edge_list(text)

@@ -1,5 +1,7 @@
 """Demands between pairs of nodes, gathered into flows by destination."""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +12,8 @@ from abp_gym._network import Network
 from abp_gym._readers.listing import self_demand_notes
 from abp_gym._types import Floats, Ints
 
+Record = tuple[int, int, int, float]  # slot, source index, destination index, amount
+
 
 class Traffic(NamedTuple):
     destinations: Ints | None  # (K,) node indices, ascending; None if the file does not say
@@ -19,15 +23,33 @@ class Traffic(NamedTuple):
 
 def network_demands(network: Network) -> Traffic:
     """The demands that came with a network, as (n, K) rates."""
-    rows = np.array([(0, *demand) for demand in network.demands], dtype=np.float64).reshape(-1, 4)
-    return only_slot(gather(rows, 1, network))
+    rows = as_rows((0, *demand) for demand in network.demands)
+    return only_slot(_gather(rows, 1, network))
+
+
+def from_file_rows(rows: Floats, slots: int, network: Network, notes: list[str]) -> Traffic:
+    """A traffic file is in the units of the network's file, so it is scaled as the capacities were."""
+    trace = _gather(rows, slots, network)
+    scale = network.scale or 1.0
+    if scale != 1:
+        np.multiply(trace.amounts, scale, out=trace.amounts)
+        notes = [
+            *notes,
+            f"multiplied the traffic by {scale:.4g}, like the capacities (`load` sets its level)",
+        ]
+    return trace._replace(notes=(*notes, *trace.notes))
+
+
+def as_rows(records: Iterable[Record]) -> Floats:
+    """(rows, 4)"""
+    return np.fromiter(chain.from_iterable(records), dtype=np.float64).reshape(-1, 4)
 
 
 def only_slot(trace: Traffic) -> Traffic:
     return trace._replace(amounts=trace.amounts[0])
 
 
-def gather(rows: Floats, slots: int, network: Network) -> Traffic:
+def _gather(rows: Floats, slots: int, network: Network) -> Traffic:
     """A (slots, n, K) trace from (rows, 4) of slot, source index, destination index and amount."""
     nodes = network.nodes
     check_amounts(

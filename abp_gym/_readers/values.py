@@ -42,7 +42,7 @@ class NodeIndex(dict[Hashable, int]):
 
     def __init__(self, nodes: Sequence[Hashable]) -> None:
         super().__init__((node, index) for index, node in enumerate(nodes))
-        self._nodes = nodes
+        self.nodes = nodes
         self._by_name: dict[str, list[int]] = {}
         for index, node in enumerate(nodes):
             self._by_name.setdefault(clean_name(node), []).append(index)
@@ -55,7 +55,11 @@ class NodeIndex(dict[Hashable, int]):
         if len(matches) > 1:
             raise ValueError(f"{reprlib.repr(label)} could be any of {len(matches)} nodes")
         if not matches:
-            some = ", ".join(map(repr, self._nodes[:8])) + (", ..." if len(self._nodes) > 8 else "")
+            some = ", ".join(map(repr, self.nodes[:8])) + (", ..." if len(self.nodes) > 8 else "")
             raise ValueError(f"unknown node {reprlib.repr(label)}; the network has {some or 'none'}")
         self[label] = matches[0]
         return matches[0]
+
+
+def demand(index: NodeIndex, source: Hashable, sink: Hashable, value: Any) -> tuple[int, int, float]:
+    return index[source], index[sink], amount(f"the demand {source!r} -> {sink!r}", value)

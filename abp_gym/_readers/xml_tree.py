@@ -35,6 +35,10 @@ class Element:
         return value
 
 
+def is_xml(text: str) -> bool:
+    return text.lstrip().startswith("<")
+
+
 def parse_xml(text: str) -> Element:
     check_size(text.count("<node "), text.count("<edge ") + text.count("<link "))
     body = text.lstrip()  # expat allows nothing before the declaration

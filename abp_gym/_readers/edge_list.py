@@ -1,0 +1,58 @@
+"""Edge lists: a link a row, in CSV, TSV or plain text."""
+
+import re
+import reprlib
+from collections import Counter
+
+from abp_gym._limits import MAX_LINKS, MAX_NODES, check_limit
+from abp_gym._readers.graph import link_capacity
+from abp_gym._readers.listing import Link, Listing, settle_directions
+from abp_gym._readers.table import Table
+from abp_gym._readers.text import counted
+from abp_gym._readers.values import clean_name
+
+_UNKNOWN = {"", "-", "na", "n/a", "#n/a", "none", "null"}
+_ATTRIBUTES = re.compile(r"\{('[^{}\n]*)?\}[ \t]*$", re.MULTILINE)  # as networkx's write_edgelist ends a row
+_CAPACITY = re.compile(r"'capacity': (?:np\.\w+\()?([^,)}]*)")
+
+
+def from_edge_list(text: str) -> Listing:
+    check_limit("lines", text.count("\n"), MAX_LINKS)
+    table = Table(_ATTRIBUTES.sub(_only_capacity, text), ("source", "destination", "capacity"))
+    index: dict[str, int] = {}
+
+    def link(source: str, target: str, capacity: str) -> Link:
+        i, j = (index.setdefault(clean_name(name), len(index)) for name in (source, target))
+        check_limit("nodes", len(index), MAX_NODES)
+        value = None if capacity.lower() in _UNKNOWN else capacity
+        return Link(i, j, link_capacity(value, source, target), both_ways=True)
+
+    links = list(table.parse(link))
+    listing = Listing(list(index), links, notes=table.notes + _doubts(table, list(index), links))
+    settle_directions(listing)
+    return listing
+
+
+def _only_capacity(attributes: re.Match[str]) -> str:
+    capacity = _CAPACITY.search(attributes[0])
+    return capacity[1] if capacity else ""
+
+
+def _doubts(table: Table, nodes: list[str], links: list[Link]) -> list[str]:
+    """With no list of nodes to check against, a slip makes a new node and no error."""
+    notes = []
+    if table.header and "capacity" not in table.columns:
+        others = [
+            title for i, title in enumerate(table.header.cells) if title and i not in table.columns.values()
+        ]
+        if others:
+            notes.append(f"no column is named capacity, and {reprlib.repr(others)[1:-1]} went unused")
+    first_stands_apart = len(links) > 1 and all(min(link[:2]) > 1 for link in links[1:])
+    if table.header is None and first_stands_apart:
+        notes.append(f"read line {table.first.line} as a link; if it is a header, write 'source, target'")
+    spellings = Counter(node.casefold() for node in nodes)
+    if alike := [node for node in nodes if spellings[node.casefold()] > 1]:
+        notes.append(
+            f"kept {counted(len(alike), 'node')} apart that differ only in case, such as {alike[0]!r}"
+        )
+    return notes
