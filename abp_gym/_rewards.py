@@ -1,0 +1,27 @@
+"""The rewards, in packets. Each charges for drops so that dropping a packet never pays."""
+
+from collections.abc import Callable
+from typing import Any
+
+from abp_gym._dynamics import Totals
+
+
+def _backlog(totals: Totals, longest_route: float) -> Any:
+    """A dropped packet goes on costing what a queued one does, whatever the horizon and discount."""
+    return -(totals.backlog + totals.lost)
+
+
+def _progress(totals: Totals, longest_route: float) -> Any:
+    """A dropped packet gives back at least the hops that it gained."""
+    return totals.progress - longest_route * totals.dropped
+
+
+def _throughput(totals: Totals, longest_route: float) -> Any:
+    return totals.delivered - totals.dropped
+
+
+REWARDS: dict[str, Callable[[Totals, float], Any]] = {
+    "backlog": _backlog,
+    "progress": _progress,
+    "throughput": _throughput,
+}

@@ -1,0 +1,77 @@
+"""The state of a batch of lanes. Every env is a thin adapter over this; a single env has one lane."""
+
+from typing import Any
+
+import numpy as np
+
+from abp_gym._codec import Codec, observe
+from abp_gym._compiled import over_lanes
+from abp_gym._dynamics import Totals, advance
+from abp_gym._rewards import REWARDS
+from abp_gym._scenario import Scenario, finite_hops
+from abp_gym._sources import Outages, arrival_source
+from abp_gym._types import Floats, Floats32, Ints
+
+
+class Simulator:
+    def __init__(self, scenario: Scenario, lanes: int) -> None:
+        network, (n, flows) = scenario.network, scenario.rates.shape
+        self.scenario = scenario
+        self.codec = Codec(scenario)
+        self.lanes = np.arange(lanes)
+        self.slots = np.zeros(lanes, dtype=np.int64)  # (L,) slots run in this episode
+        self.queues = np.zeros((lanes, n * flows))  # (L, n * K)
+        self.arrivals = np.zeros((lanes, n * flows))  # (L, n * K) in the last slot
+        self.capacity = np.tile(network.capacity, (lanes, 1))  # (L, E) in the coming slot
+        self.carried = np.zeros_like(self.capacity)  # (L, E) packets moved in the last slot
+        self.lost = np.zeros((lanes, flows))  # (L, K) packets dropped in this episode
+
+        self._source = arrival_source(scenario, lanes)
+        self._outages = Outages(scenario.failures, network, lanes) if scenario.failures else None
+        hops = finite_hops(scenario)
+        self._rules = (  # as `advance` names them: links, allowed, sinks, hops, conserving, buffer
+            network.links.astype(np.uint64),
+            (hops[network.links[:, 0]] != 0).astype(np.float32).ravel(),
+            (scenario.destinations * flows + np.arange(flows)).astype(np.uint64),
+            hops.ravel(),
+            scenario.dynamics == "conserving",
+            scenario.buffer or np.inf,
+        )
+        self._reward = REWARDS[scenario.reward]
+        self._longest_route = float(hops.max())
+        self._total_rate = float(scenario.rates.sum()) or 1.0
+
+    def reset(self, lanes: Ints, generators: list[np.random.Generator]) -> None:
+        """Start an episode in these lanes. All its randomness comes from three keys, drawn now."""
+        for lane in lanes.tolist():
+            keys = generators[lane].bit_generator.random_raw(3)
+            self._source.restart(lane, keys[:2])
+            if self._outages:
+                self._outages.keys[lane] = keys[2]
+        for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost):
+            state[lanes] = 0
+        if self._outages:
+            self._outages.draw(lanes, self.slots, self.capacity)
+
+    def step(self, actions: Floats32, lanes: Ints) -> Floats:
+        """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (6, L)."""
+        totals = np.zeros((len(Totals._fields), len(self.lanes)))
+        given = (actions, self.arrivals, self.capacity, *self._rules)
+        changed = (self.queues, self.lost, self.slots, self.carried, totals)
+        self._source.draw(lanes, self.slots, self.arrivals)
+        over_lanes(lambda part: advance(part, *given, *changed), lanes, actions.shape[1])
+        if self._outages:
+            self._outages.draw(lanes, self.slots, self.capacity)
+        return totals
+
+    def observe(self) -> Floats32:
+        """New observations (L, size)."""
+        out = np.empty((len(self.lanes), self.codec.observation_size), dtype=np.float32)
+        observe(self.lanes, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit, out)
+        return out
+
+    def reward(self, totals: Totals) -> Any:
+        return self._reward(totals, self._longest_route) / self._total_rate
+
+
+INFO_KEYS = Totals._fields[:4]
