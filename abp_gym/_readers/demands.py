@@ -7,12 +7,13 @@ from itertools import islice
 from pathlib import Path
 
 from abp_gym._network import Network
+from abp_gym._readers.layout import Row
 from abp_gym._readers.listing import Demand
 from abp_gym._readers.numerals import Numerals
 from abp_gym._readers.sndlib import parse_sndlib
-from abp_gym._readers.table import Row, Table
+from abp_gym._readers.table import Table
 from abp_gym._readers.text import at_line, located, read_text
-from abp_gym._readers.traffic import Traffic, as_rows, from_file_rows, only_slot
+from abp_gym._readers.traffic import Traffic, first_slot_rows, from_file_rows, only_slot
 from abp_gym._readers.values import NodeIndex, demand, number_or_nan
 
 
@@ -24,29 +25,29 @@ def read_demands(path: str | Path, network: Network) -> Traffic:
     index = NodeIndex(network.nodes)
     with located(path):
         if sndlib := parse_sndlib(text):
-            demands = sndlib.demands(index)
+            rows = first_slot_rows(sndlib.demands(index))
         else:
             table = Table(text, ("source", "destination", "rate"))
-            notes += table.notes
-            demands = _from_table(table, index)
-        return only_slot(from_file_rows(as_rows((0, *row) for row in demands), 1, network, notes))
+            rows = first_slot_rows(_from_table(table, index))
+            notes += table.notes()
+        return only_slot(from_file_rows(rows, 1, network, notes))
 
 
 def _from_table(table: Table, index: NodeIndex) -> Iterator[Demand]:
-    if table.header is None:
-        first, n = table.first, len(index.nodes)
-        if _is_bare_matrix(table, index):
-            return _bare_matrix(table, index)
-        if _heads_a_matrix(first, index):
-            return _labelled_matrix(table, index)
-        if first.width != 3:
-            raise at_line(
-                first.line,
-                "expected the columns source, destination and rate, a matrix with node names above and "
-                f"to the left, or {n} rows of {n} numbers",
-            )
-    table.require_all_columns()
-    return table.parse(partial(demand, index))
+    first, n = table.layout.first, len(index.nodes)
+    if table.layout.has_header:
+        return table.parse(partial(demand, index))
+    if _is_bare_matrix(table, index):
+        return _bare_matrix(table, index)
+    if _heads_a_matrix(first, index):
+        return _labelled_matrix(table, index)
+    if first.width == 3:
+        return table.parse(partial(demand, index))
+    raise at_line(
+        first.line,
+        "expected the columns source, destination and rate, a matrix with node names above and to the left, "
+        f"or {n} rows of {n} numbers",
+    )
 
 
 def _is_number(cell: str) -> bool:
@@ -64,16 +65,18 @@ def _heads_a_matrix(row: Row, index: NodeIndex) -> bool:
 
 
 def _is_bare_matrix(table: Table, index: NodeIndex) -> bool:
-    n = len(index.nodes)
-    if table.first.width != n or not all(map(_is_number, table.first.cells[:n])):
+    """Nodes whose names are numbers can make the other forms look like one."""
+    first, n = table.layout.first, len(index.nodes)
+    if first.width != n or 2 * sum(map(_is_number, first.cells)) <= n:
         return False
-    if n != 3:
-        return True
-    rows = list(islice(table.rows(), 4))
-    names_nodes = all(index.matches(cell) for row in rows for cell in row.cells[:2])
-    if names_nodes and len(rows) == 3:
+    rows = list(islice(table.rows(), n + 1))
+    if _heads_a_matrix(first, index):
+        if first.cells[0] or len(rows) != n:
+            return False
+        raise at_line(first.line, "this row could be names or rates; write 'from' or 0 in its first cell")
+    if n == 3 and len(rows) == 3 and all(index.matches(cell) for row in rows for cell in row.cells[:2]):
         raise ValueError("this could be three demands or a 3 x 3 matrix; add a header or the nodes' names")
-    return len(rows) == 3
+    return n != 3 or len(rows) == 3
 
 
 def _bare_matrix(table: Table, index: NodeIndex) -> Iterator[Demand]:
@@ -88,7 +91,7 @@ def _bare_matrix(table: Table, index: NodeIndex) -> Iterator[Demand]:
 
 def _labelled_matrix(table: Table, index: NodeIndex) -> Iterator[Demand]:
     """Sources down the side and destinations along the top."""
-    top = table.first
+    top = table.layout.first
     with located(f"line {top.line}"):
         sinks = [index.nodes[index[name]] for name in top.cells[1 : top.width]]
     numerals = table.numerals(slice(1, None))

@@ -3,9 +3,11 @@
 import re
 import reprlib
 from collections import Counter
+from collections.abc import Iterator
 
 from abp_gym._limits import MAX_LINKS, MAX_NODES, check_limit
 from abp_gym._readers.graph import link_capacity
+from abp_gym._readers.layout import Layout
 from abp_gym._readers.listing import Link, Listing, settle_directions
 from abp_gym._readers.table import Table
 from abp_gym._readers.text import counted
@@ -18,7 +20,9 @@ _CAPACITY = re.compile(r"'capacity': (?:np\.\w+\()?([^,)}]*)")
 
 def from_edge_list(text: str) -> Listing:
     check_limit("lines", text.count("\n"), MAX_LINKS)
-    table = Table(_ATTRIBUTES.sub(_only_capacity, text), ("source", "destination", "capacity"))
+    table = Table(
+        _ATTRIBUTES.sub(_only_capacity, text), ("source", "destination", "capacity"), optional="capacity"
+    )
     index: dict[str, int] = {}
 
     def link(source: str, target: str, capacity: str) -> Link:
@@ -28,7 +32,7 @@ def from_edge_list(text: str) -> Listing:
         return Link(i, j, link_capacity(value, source, target), both_ways=True)
 
     links = list(table.parse(link))
-    listing = Listing(list(index), links, notes=table.notes + _doubts(table, list(index), links))
+    listing = Listing(list(index), links, notes=[*table.notes(), *_doubts(table.layout, list(index), links)])
     settle_directions(listing)
     return listing
 
@@ -38,21 +42,16 @@ def _only_capacity(attributes: re.Match[str]) -> str:
     return capacity[1] if capacity else ""
 
 
-def _doubts(table: Table, nodes: list[str], links: list[Link]) -> list[str]:
+def _doubts(layout: Layout, nodes: list[str], links: list[Link]) -> Iterator[str]:
     """With no list of nodes to check against, a slip makes a new node and no error."""
-    notes = []
-    if table.header and "capacity" not in table.columns:
-        others = [
-            title for i, title in enumerate(table.header.cells) if title and i not in table.columns.values()
-        ]
-        if others:
-            notes.append(f"no column is named capacity, and {reprlib.repr(others)[1:-1]} went unused")
+    unused = [
+        title for i, title in enumerate(layout.first.cells) if title and i not in layout.columns.values()
+    ]
+    if unused and "capacity" not in layout.columns:
+        yield f"no column is named capacity, and {reprlib.repr(unused)[1:-1]} went unused"
     first_stands_apart = len(links) > 1 and all(min(link[:2]) > 1 for link in links[1:])
-    if table.header is None and first_stands_apart:
-        notes.append(f"read line {table.first.line} as a link; if it is a header, write 'source, target'")
+    if first_stands_apart and not layout.has_header:
+        yield f"read line {layout.first.line} as a link; if it is a header, write 'source, target'"
     spellings = Counter(node.casefold() for node in nodes)
     if alike := [node for node in nodes if spellings[node.casefold()] > 1]:
-        notes.append(
-            f"kept {counted(len(alike), 'node')} apart that differ only in case, such as {alike[0]!r}"
-        )
-    return notes
+        yield f"kept apart {counted(len(alike), 'node')} that differ only in case, such as {alike[0]!r}"

@@ -46,8 +46,8 @@ def counted(count: int, noun: str) -> str:
 def read_text(path: str | Path, max_bytes: int = MAX_FILE_BYTES, notes: list[str] | None = None) -> str:
     """A file's text, with "\\n" between lines. Errors name the file.
 
-    Text that is not Unicode and declares no encoding is read as Windows-1252 if there are `notes` to record
-    the guess in, and refused otherwise.
+    Text that is not Unicode and declares no encoding is read as Windows-1252 if it could be, and there are
+    `notes` to record the guess in. Otherwise it is refused.
     """
     with located(path), Path(path).open("rb") as file:
         check_limit("bytes in the file", Path(path).stat().st_size, max_bytes)
@@ -71,10 +71,15 @@ def _decode(data: bytes, notes: list[str] | None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if declared := _DECLARATION.match(data[:200]):
         return _decode_as(data, declared[1].decode())
-    if notes is None:
+    if notes is None or not _may_be_western(data):
         raise at_line(line, "the text is not UTF-8; save the file as UTF-8")
     notes.append(f"read the text as Windows-1252 since line {line} is not UTF-8, so names may be misspelt")
     return _decode_as(data, "windows-1252")
+
+
+def _may_be_western(data: bytes) -> bool:
+    """Not if part of it is UTF-8, or if it has whole words outside ASCII, as other scripts do."""
+    return data.decode(errors="ignore").isascii() and not re.search(rb"[\xa1-\xff]{4}", data)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -82,7 +87,7 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     even, odd = data[:200:2].count(0), data[1:200:2].count(0)  # the high bytes of ASCII in unmarked UTF-16
-    if even == odd:
+    if 8 * abs(even - odd) <= len(data[:200]):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 

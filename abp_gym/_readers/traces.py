@@ -47,9 +47,8 @@ def _from_table(path: Path, network: Network) -> Traffic:
 
     with located(path):
         table = Table(text, ("slot", "source", "destination", "amount"))
-        table.require_all_columns()
         rows = as_rows(table.parse(record))
-        return from_file_rows(rows, _count_slots(rows), network, notes + table.notes)
+        return from_file_rows(rows, _count_slots(rows), network, notes + table.notes())
 
 
 def _count_slots(rows: Floats) -> int:

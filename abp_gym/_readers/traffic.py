@@ -9,7 +9,7 @@ import numpy as np
 from abp_gym._checks import check_amounts
 from abp_gym._limits import check_flows, check_trace
 from abp_gym._network import Network
-from abp_gym._readers.listing import self_demand_notes
+from abp_gym._readers.listing import Demand, self_demand_notes
 from abp_gym._types import Floats, Ints
 
 Record = tuple[int, int, int, float]  # slot, source index, destination index, amount
@@ -23,8 +23,7 @@ class Traffic(NamedTuple):
 
 def network_demands(network: Network) -> Traffic:
     """The demands that came with a network, as (n, K) rates."""
-    rows = as_rows((0, *demand) for demand in network.demands)
-    return only_slot(_gather(rows, 1, network))
+    return only_slot(_gather(first_slot_rows(network.demands), 1, network))
 
 
 def from_file_rows(rows: Floats, slots: int, network: Network, notes: list[str]) -> Traffic:
@@ -43,6 +42,10 @@ def from_file_rows(rows: Floats, slots: int, network: Network, notes: list[str])
 def as_rows(records: Iterable[Record]) -> Floats:
     """(rows, 4)"""
     return np.fromiter(chain.from_iterable(records), dtype=np.float64).reshape(-1, 4)
+
+
+def first_slot_rows(demands: Iterable[Demand]) -> Floats:
+    return as_rows((0, *demand) for demand in demands)
 
 
 def only_slot(trace: Traffic) -> Traffic:

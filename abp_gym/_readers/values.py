@@ -44,11 +44,16 @@ class NodeIndex(dict[Hashable, int]):
         super().__init__((node, index) for index, node in enumerate(nodes))
         self.nodes = nodes
         self._by_name: dict[str, list[int]] = {}
-        for index, node in enumerate(nodes):
-            self._by_name.setdefault(clean_name(node), []).append(index)
+        self._in_any_case: dict[str, list[int]] = {}
+        for index, name in enumerate(map(clean_name, nodes)):
+            self._by_name.setdefault(name, []).append(index)
+            self._in_any_case.setdefault(name.casefold(), []).append(index)
 
     def matches(self, label: Hashable) -> list[int]:
-        return [self[label]] if label in self else self._by_name.get(clean_name(label), [])
+        if label in self:
+            return [self[label]]
+        name = clean_name(label)
+        return self._by_name.get(name) or self._in_any_case.get(name.casefold(), [])
 
     def __missing__(self, label: Hashable) -> int:
         matches = self.matches(label)
