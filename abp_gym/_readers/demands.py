@@ -1,10 +1,11 @@
 """Mean traffic from a file: a table of demands, a matrix or an SNDlib file."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from abp_gym._network import Network
 from abp_gym._readers.layout import Row
@@ -12,9 +13,15 @@ from abp_gym._readers.listing import Demand
 from abp_gym._readers.numerals import Numerals
 from abp_gym._readers.sndlib import parse_sndlib
 from abp_gym._readers.table import Table
-from abp_gym._readers.text import at_line, located, read_text
+from abp_gym._readers.text import at_line, counted, located, read_text
 from abp_gym._readers.traffic import Traffic, first_slot_rows, from_file_rows, only_slot
 from abp_gym._readers.values import NodeIndex, demand, number_or_nan
+
+
+class _Matrix(NamedTuple):
+    rows: Iterable[tuple[Hashable, Row]]  # each source's label and rates
+    sinks: Sequence[Hashable]
+    numerals: Numerals
 
 
 def read_demands(path: str | Path, network: Network) -> Traffic:
@@ -28,19 +35,19 @@ def read_demands(path: str | Path, network: Network) -> Traffic:
             rows = first_slot_rows(sndlib.demands(index))
         else:
             table = Table(text, ("source", "destination", "rate"))
-            rows = first_slot_rows(_from_table(table, index))
+            rows = first_slot_rows(_from_table(table, index, notes))
             notes += table.notes()
         return only_slot(from_file_rows(rows, 1, network, notes))
 
 
-def _from_table(table: Table, index: NodeIndex) -> Iterator[Demand]:
+def _from_table(table: Table, index: NodeIndex, notes: list[str]) -> Iterator[Demand]:
     first, n = table.layout.first, len(index.nodes)
     if table.layout.has_header:
         return table.parse(partial(demand, index))
     if _is_bare_matrix(table, index):
-        return _bare_matrix(table, index)
+        return _from_matrix(_bare_matrix(table, index), index, notes)
     if _heads_a_matrix(first, index):
-        return _labelled_matrix(table, index)
+        return _from_matrix(_labelled_matrix(table, index), index, notes)
     if first.width == 3:
         return table.parse(partial(demand, index))
     raise at_line(
@@ -79,33 +86,34 @@ def _is_bare_matrix(table: Table, index: NodeIndex) -> bool:
     return n != 3 or len(rows) == 3
 
 
-def _bare_matrix(table: Table, index: NodeIndex) -> Iterator[Demand]:
-    nodes = index.nodes
-    rows = list(islice(table.rows(), len(nodes) + 1))
-    if len(rows) != len(nodes):
-        raise at_line(rows[-1].line, f"a matrix without names must have {len(nodes)} rows, one for each node")
-    numerals = table.numerals(slice(None))
-    for source, row in zip(nodes, rows, strict=True):
-        yield from _matrix_row(row, source, nodes, index, numerals)
+def _bare_matrix(table: Table, index: NodeIndex) -> _Matrix:
+    n = len(index.nodes)
+    rows = list(islice(table.rows(), n + 1))
+    if len(rows) != n:
+        raise at_line(rows[-1].line, f"a matrix without names must have {n} rows, one for each node")
+    return _Matrix(zip(index.nodes, rows, strict=True), index.nodes, table.numerals(slice(None)))
 
 
-def _labelled_matrix(table: Table, index: NodeIndex) -> Iterator[Demand]:
+def _labelled_matrix(table: Table, index: NodeIndex) -> _Matrix:
     """Sources down the side and destinations along the top."""
-    top = table.layout.first
+    rows = table.rows()
+    top = next(rows)
     with located(f"line {top.line}"):
         sinks = [index.nodes[index[name]] for name in top.cells[1 : top.width]]
-    numerals = table.numerals(slice(1, None))
-    for line, (source, *cells) in islice(table.rows(), 1, None):
-        yield from _matrix_row(Row(line, cells), source, sinks, index, numerals)
+    labelled = ((cells[0], Row(line, cells[1:])) for line, cells in rows)
+    return _Matrix(labelled, sinks, table.numerals(slice(1, None)))
 
 
-def _matrix_row(
-    row: Row, source: Hashable, sinks: Sequence[Hashable], index: NodeIndex, numerals: Numerals
-) -> list[Demand]:
-    with located(f"line {row.line}"):
-        if len(row.cells) < len(sinks) or any(row.cells[len(sinks) :]):
-            raise ValueError(f"expected {len(sinks)} rates in this row of the matrix")
-        return [
-            demand(index, source, sink, 0 if cell in ("", "-") else numerals.plain(cell))
-            for sink, cell in zip(sinks, row.cells, strict=False)
-        ]
+def _from_matrix(matrix: _Matrix, index: NodeIndex, notes: list[str]) -> Iterator[Demand]:
+    blanks, width = 0, len(matrix.sinks)
+    for source, (line, cells) in matrix.rows:
+        with located(f"line {line}"):
+            if len(cells) < width or any(cells[width:]):
+                raise ValueError(f"expected {width} rates in this row of the matrix")
+            for sink, cell in zip(matrix.sinks, cells, strict=False):
+                if cell in ("", "-"):
+                    blanks += index[source] != index[sink]
+                else:
+                    yield demand(index, source, sink, matrix.numerals.plain(cell))
+    if blanks:
+        notes.append(f"read {counted(blanks, 'blank cell')} of the matrix as no traffic")

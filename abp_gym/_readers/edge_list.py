@@ -19,20 +19,19 @@ _CAPACITY = re.compile(r"'capacity': (?:np\.\w+\()?([^,)}]*)")
 
 
 def from_edge_list(text: str) -> Listing:
-    check_limit("lines", text.count("\n"), MAX_LINKS)
-    table = Table(
-        _ATTRIBUTES.sub(_only_capacity, text), ("source", "destination", "capacity"), optional="capacity"
-    )
-    index: dict[str, int] = {}
+    check_limit("lines", text.count("\n"), MAX_LINKS // 2)  # a row makes a link each way
+    table = Table(_ATTRIBUTES.sub(_only_capacity, text), ("source", "destination", "capacity"), "capacity")
+    nodes: dict[str, int] = {}
+    for name in table.cells("source", "destination"):
+        nodes.setdefault(clean_name(name), len(nodes))
+        check_limit("nodes", len(nodes), MAX_NODES)
 
-    def link(source: str, target: str, capacity: str) -> Link:
-        i, j = (index.setdefault(clean_name(name), len(index)) for name in (source, target))
-        check_limit("nodes", len(index), MAX_NODES)
-        value = None if capacity.lower() in _UNKNOWN else capacity
-        return Link(i, j, link_capacity(value, source, target), both_ways=True)
+    def link(source: str, target: str, cell: str) -> Link:
+        capacity = link_capacity(None if cell.lower() in _UNKNOWN else cell, source, target)
+        return Link(nodes[clean_name(source)], nodes[clean_name(target)], capacity, both_ways=True)
 
     links = list(table.parse(link))
-    listing = Listing(list(index), links, notes=[*table.notes(), *_doubts(table.layout, list(index), links)])
+    listing = Listing(list(nodes), links, notes=[*table.notes(), *_doubts(table.layout, list(nodes), links)])
     settle_directions(listing)
     return listing
 

@@ -38,7 +38,7 @@ class _Block(NamedTuple):
 
 
 def from_gml(text: str) -> Listing:
-    check_size(text.count("node ["), text.count("edge ["))
+    check_size(*(len(re.findall(rf"{key}\s*\[", text)) for key in ("node", "edge")))
     graphs = _parse(text).blocks("graph")
     if len(graphs) != 1:
         raise ValueError(f"the file must hold one graph [ ... ], and it holds {len(graphs)}")

@@ -12,8 +12,9 @@ from abp_gym._readers.text import at_line, counted
 from abp_gym._readers.values import clean_name, number_or_nan
 
 _DELIMITERS = "\t;|, "  # in order of preference, since names and numbers may hold the later ones
-_HEAD_ROWS = 30
+_HEAD_ROWS = 30  # the layout is decided by this many rows, within this many characters
 _HEAD_CHARACTERS = 1_000_000
+_MOST_TITLES = 1000
 _LINE = re.compile(r".+\n?|\n")
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"([^,\s]+\s+){2,}\d+(,\d+)?")
 
@@ -77,8 +78,9 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 def find_layout(text: str, roles: Sequence[str]) -> Layout:
     """Columns play the roles by their titles if there is a header, and otherwise in the order given."""
+    start = text[:_HEAD_CHARACTERS].rstrip()
     heads = {
-        delimiter: list(islice(split_rows(text[:_HEAD_CHARACTERS], delimiter, strict=False), _HEAD_ROWS))
+        delimiter: list(islice(split_rows(start, delimiter, strict=False), _HEAD_ROWS))
         for delimiter in _DELIMITERS
     }
     for attempt in (_with_header, _without_header):
@@ -121,7 +123,7 @@ def _without_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> La
 
 def _match_titles(cells: list[str], roles: Sequence[str]) -> dict[str, list[int]]:
     """The columns that could hold each role, for the roles that have any."""
-    if not all(math.isnan(number_or_nan(cell)) for cell in cells):
+    if len(cells) > _MOST_TITLES or not all(math.isnan(number_or_nan(cell)) for cell in cells):
         return {}
     words = [re.sub(r"[(\[].*|[\W_]", "", clean_name(cell).lower()) for cell in cells]
     stems = [_FILLER.sub("", word) for word in words]

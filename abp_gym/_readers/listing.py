@@ -67,7 +67,7 @@ def build_network(listing: Listing, default_capacity: float | None) -> Network:
     if merger.parallel:
         notes.append(f"merged {counted(merger.parallel, 'parallel link')}, adding capacities")
     capacity, scale = _capacities(capacities, merger, listing.needs_scaling, default_capacity, notes)
-    demands = [(i, j, rate * (scale or 1.0)) for i, j, rate in listing.demands if i != j]
+    demands = [(i, j, rate * (scale or 1.0)) for i, j, rate in listing.demands if i != j and rate > 0]
     notes += self_demand_notes(sum(i == j and rate > 0 for i, j, rate in listing.demands))
     if (parts := _count_parts(len(listing.nodes), merger.links)) > 1:
         notes.append(f"the network is disconnected, in {parts:,} parts")

@@ -15,7 +15,7 @@ from abp_gym._readers.graphml import from_graphml
 from abp_gym._readers.listing import Listing, build_network
 from abp_gym._readers.node_link import from_node_link, from_topohub
 from abp_gym._readers.sndlib import from_sndlib_xml, parse_sndlib
-from abp_gym._readers.text import located, parse_json, read_text
+from abp_gym._readers.text import located, read_text
 from abp_gym._readers.xml_tree import is_xml, parse_xml
 
 _TOPOHUB_NAME = re.compile(r"(topozoo|sndlib|gabriel|backbone|caida)(/[\w-]+)+")
@@ -83,7 +83,7 @@ def _parse(text: str, suffix: str) -> Listing:
         root = parse_xml(text)
         return from_graphml(root) if root.tag == "graphml" else from_sndlib_xml(root).listing()
     if text.lstrip().startswith("{") or suffix == ".json":
-        return from_node_link(parse_json(text))
+        return from_node_link(text)
     if _GML_START.search(text[:10_000]) or suffix == ".gml":
         return from_gml(text)
     sndlib = parse_sndlib(text)

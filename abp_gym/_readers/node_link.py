@@ -7,13 +7,14 @@ from typing import Any
 from abp_gym._checks import require
 from abp_gym._readers.graph import Attributes, Edge, Node, from_records, tidy
 from abp_gym._readers.listing import Listing, check_size, settle_directions
+from abp_gym._readers.text import parse_json
 
 
 def from_topohub(name: str) -> Listing:
     topohub = require("topohub", "topohub")
     try:
         with warnings.catch_warnings(action="ignore", category=ResourceWarning):  # it leaves its file open
-            return from_node_link(topohub.get(name))
+            return _listing(topohub.get(name))
     except KeyError:
         raise ValueError(
             "no such file, and topohub has no network of this name; names are case-sensitive, "
@@ -21,7 +22,13 @@ def from_topohub(name: str) -> Listing:
         ) from None
 
 
-def from_node_link(document: Any) -> Listing:
+def from_node_link(text: str) -> Listing:
+    edges = text.count('"source"')
+    check_size(text.count('"id"') - edges, edges)  # before parsing; an edge may have an id too
+    return _listing(parse_json(text))
+
+
+def _listing(document: Any) -> Listing:
     top = tidy(document) if isinstance(document, dict) else {}
     nodes = top.get("nodes")
     edges = top.get("edges", top.get("links"))

@@ -42,6 +42,10 @@ class Table:
             elif row.cells[0] != "#" and row.filled == first.filled:  # perhaps a node's name, or #N/A
                 self._commented_out.add(row.line)
 
+    def cells(self, *roles: str) -> Iterator[str]:
+        columns = [self.layout.columns[role] for role in roles]
+        return (row.cells[column] for row in self.rows() for column in columns if column < len(row.cells))
+
     def parse(self, parse_row: Callable[..., Parsed]) -> Iterator[Parsed]:
         """Call `parse_row` with each row's cells, in the order of the roles."""
         width = self.layout.first.width if self.layout.has_header else len(self._roles)

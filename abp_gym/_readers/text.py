@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from abp_gym._limits import check_limit
 
 MAX_FILE_BYTES = 64_000_000
@@ -103,21 +101,21 @@ def _decode_as(data: bytes, encoding: str) -> str:
 
 
 def parse_json(text: str) -> Any:
-    check_limit("levels of nesting", _json_depth(text), MAX_NESTING)
+    _check_json_nesting(text)
     try:
         return json.loads(text, object_pairs_hook=_json_object)
     except json.JSONDecodeError as error:
         raise at_line(error.lineno, f"invalid JSON at column {error.colno} ({error.msg})") from None
 
 
-def _json_depth(text: str) -> int:
+def _check_json_nesting(text: str) -> None:
     unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     others = bytes(set(range(256)) - set(b'[]{}"'))
-    marks = np.frombuffer(unescaped.translate(None, others), dtype=np.uint8)
-    quotes = marks == ord('"')
-    brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
-    opening = (brackets == ord("[")) | (brackets == ord("{"))
-    return int(np.cumsum(2 * opening.view(np.int8) - 1, dtype=np.int32).max(initial=0))
+    marks = unescaped.translate(None, others).replace(b'""', b"")  # most strings hold no bracket
+    depth = 0
+    for bracket in b"".join(marks.split(b'"')[::2]):
+        depth += 1 if bracket in b"[{" else -1
+        check_limit("levels of nesting", depth, MAX_NESTING)
 
 
 def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

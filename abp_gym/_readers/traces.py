@@ -36,19 +36,27 @@ def _from_table(path: Path, network: Network) -> Traffic:
     notes: list[str] = []
     text = read_text(path, MAX_TRACE_BYTES, notes)
     index = NodeIndex(network.nodes)
+    destinations: set[int] = set()
 
-    def record(slot: str, source: str, destination: str, amount: str) -> Record:
-        number = number_or_nan(slot.replace(",", "."))
-        # 1.000 and 1,000 may well be a thousand.
-        if not (number >= 0 and number.is_integer()) or (slot[-4:-3] in (".", ",") and number > 0):
-            raise ValueError(f"the slot is {reprlib.repr(slot)}; it must be a plain whole number from 0 up")
-        check_limit("slots in the trace", int(number) + 1, MAX_TRACE_SLOTS)
-        return (int(number), *demand(index, source, destination, amount))
+    def record(slot_text: str, *cells: str) -> Record:
+        slot, (source, sink, amount) = _slot(slot_text), demand(index, *cells)
+        if amount and source != sink:
+            destinations.add(sink)
+        check_trace(slot + 1, len(network.nodes), len(destinations))
+        return slot, source, sink, amount
 
     with located(path):
         table = Table(text, ("slot", "source", "destination", "amount"))
         rows = as_rows(table.parse(record))
         return from_file_rows(rows, _count_slots(rows), network, notes + table.notes())
+
+
+def _slot(text: str) -> int:
+    slot = number_or_nan(text.replace(",", "."))
+    may_be_thousands = text[-4:-3] in (".", ",") and slot > 0  # as in 1.000
+    if not (slot >= 0 and slot.is_integer()) or may_be_thousands:
+        raise ValueError(f"the slot is {reprlib.repr(text)}; it must be a plain whole number from 0 up")
+    return int(slot)
 
 
 def _count_slots(rows: Floats) -> int:

@@ -128,7 +128,7 @@ def test_sndlib_links_listed_there_and_back_do_not_double(save):
         (b"PK\x03\x04", "archive or a workbook"),
         (EDGE_LIST + "\0", "not a text file"),
         (EDGE_LIST.encode() + b"K\xf6ln,Bonn,1", "line 4: the text is not UTF-8"),
-        ("a,b\n東京,b".encode("gbk"), "line 2: the text is not UTF-8"),
+        ("a,b\n北京,b".encode("gbk"), "line 2: the text is not UTF-8"),
         (SNDLIB_XML.replace("ISO-8859-1", "runes").encode("latin-1"), "line 1: unknown encoding 'runes'"),
         (GRAPHML.replace("4e8", "-4"), "line 9: the capacity of link 'Århus' -> 'Bonn' is '-4'"),
         (GRAPHML.replace('target="2"', 'target="9"'), "line 10: unknown node '9'"),

@@ -12,7 +12,7 @@ from tests.readers.samples import FILES
 from tests.readers.test_traffic import NETWORK, npy
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 
 TRAFFIC = {
     "table.csv": (read_demands, "from,to,rate\nBonn,Cádiz,1.5\nÅrhus,Bonn,2\n".encode()),

@@ -23,12 +23,18 @@ def test_file_size(tmp_path):
         ("<graphml>", '<node id="1"/>', MAX_NODES + 1, "nodes"),
         ("graph [", "node [ id 1 ]", MAX_NODES + 1, "nodes"),
         ("graph [", "edge [ ]", MAX_LINKS + 1, "links"),
-        ("", "a b\n", MAX_LINKS + 1, "lines"),
+        ("", '{"id": 1}', MAX_NODES + 1, "nodes"),
+        ("", "a b\n", MAX_LINKS // 2 + 1, "lines"),
     ],
 )
 def test_too_deep_or_too_many(save, start, piece, count, message):
     with pytest.raises(ValueError, match=f"too many {message}"):
         read_network(save(start + piece * count))
+
+
+def test_too_many_nodes_in_an_edge_list(save):
+    with pytest.raises(ValueError, match="too many nodes"):
+        read_network(save("".join(f"a{i} b{i}\n" for i in range(MAX_NODES // 2 + 1))))
 
 
 def test_brackets_in_json_strings_are_not_nesting():

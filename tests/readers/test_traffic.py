@@ -62,6 +62,12 @@ def test_demands_to_oneself_are_dropped(save):
     assert traffic.notes == ("dropped 1 demand from a node to itself",)
 
 
+def test_blank_cells_off_the_diagonal_are_noted(save):
+    traffic = read_demands(save(",Bonn,Cádiz\nBonn,,3\nCádiz,,\n"), NETWORK)
+    assert traffic.amounts.tolist() == [[0], [3], [0]]
+    assert traffic.notes == ("read 1 blank cell of the matrix as no traffic",)
+
+
 def test_nodes_named_by_numbers(save):
     network = read_network(nx.path_graph(3))
     assert read_demands(save("0,2,1\n1,2,2\n"), network).amounts.tolist() == [[1], [2], [0]]
