@@ -8,6 +8,7 @@ from abp_gym._checks import AssumptionWarning
 from abp_gym._env import BackpressureEnv
 from abp_gym._evaluation import Evaluation, evaluate
 from abp_gym._generators import random_network, random_scenario
+from abp_gym._ids import parallel_env
 from abp_gym._ids import register as _register
 from abp_gym._keywords import make_scenario
 from abp_gym._network import Network
@@ -36,6 +37,7 @@ __all__ = [
     "load_network",
     "load_scenario",
     "make_scenario",
+    "parallel_env",
     "random_network",
     "random_scenario",
     "save_scenario",

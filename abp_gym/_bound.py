@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.utils import seeding
 
-from abp_gym._env import BackpressureEnv
-from abp_gym._evaluation import episode_slots
+from abp_gym._checks import whole_number
+from abp_gym._evaluation import episode_slots, time_limit
 from abp_gym._scenario import Scenario, scenario_of
+from abp_gym._simulator import Simulator
 from abp_gym._types import Floats
 
 MAX_VARIABLES = 250_000
@@ -19,7 +21,7 @@ def clairvoyant_bound(env: Any, *, seed: int = 0, slots: int | None = None) -> f
     for the linear program raises ValueError at once.
     """
     scenario = scenario_of(env)
-    slots = episode_slots(scenario, slots, getattr(getattr(env, "spec", None), "max_episode_steps", None))
+    slots = episode_slots(scenario, slots, time_limit(env))
     return float(best_backlog(scenario, seed, slots).mean())
 
 
@@ -78,12 +80,7 @@ def best_backlog(scenario: Scenario, seed: int, slots: int) -> Floats:
 
 def _record(scenario: Scenario, seed: int, slots: int) -> tuple[Floats, Floats]:
     """The episode's arrivals (T, queues) and capacities (T, E), which no action changes."""
-    env = BackpressureEnv(scenario=scenario)
-    env.reset(seed=seed)
-    idle = np.zeros(env._simulator.codec.action_size, dtype=np.float32)
-    arrivals, capacity = [], []
-    for _ in range(slots):
-        capacity.append(env._simulator.capacity[0].copy())
-        env.step(idle)
-        arrivals.append(env._simulator.arrivals[0, scenario.hops.ravel() != 0])
-    return np.array(arrivals), np.array(capacity)
+    simulator = Simulator(scenario, lanes=1)
+    simulator.reset(simulator.lanes, [seeding.np_random(whole_number("seed", seed, least=0))[0]])
+    arrivals, capacity = simulator.record(slots)
+    return arrivals[:, 0, scenario.hops != 0], capacity[:, 0]

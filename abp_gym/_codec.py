@@ -11,7 +11,7 @@ from abp_gym._compiled import compiled
 from abp_gym._scenario import Scenario
 from abp_gym._types import Bools, Floats, Floats32, Ints
 
-_HIGH = 2.0**100  # a finite bound that no episode reaches
+HIGH = 2.0**100  # a finite bound that no episode reaches
 
 
 class Observation(NamedTuple):
@@ -33,11 +33,11 @@ class Codec:
         # The power of two next above the mean capacity: dividing by it loses no digit.
         self.unit = 2.0 ** math.frexp(max(self._capacity.mean(), 1e-9))[1]
 
-    def action_space(self) -> Box:
+    def action_space(self) -> "Box[Any]":
         return Box(-1.0, 1.0, (self.action_size,), np.float32)
 
-    def observation_space(self) -> Box:
-        high = np.full(self.observation_size, _HIGH, dtype=np.float32)
+    def observation_space(self) -> "Box[Any]":
+        high = np.full(self.observation_size, HIGH, dtype=np.float32)
         high[-1] = 1.0
         return Box(np.zeros_like(high), high, dtype=np.float32)
 
@@ -56,7 +56,7 @@ class Codec:
         values = np.asarray(observation)
         if values.shape[-1:] != (self.observation_size,):
             raise ValueError(
-                f"an observation of this scenario has {self.observation_size} entries, not shape {values.shape}"
+                f"an observation here has {self.observation_size} entries, not shape {values.shape}"
             )
         shape, cells = values.shape[:-1] + self._queues, math.prod(self._queues)
         queues, arrivals, capacity = (

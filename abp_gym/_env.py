@@ -6,13 +6,13 @@ import gymnasium as gym
 
 from abp_gym._codec import checked_actions
 from abp_gym._dynamics import Totals
+from abp_gym._env_base import RENDER_FPS, RENDER_MODES, EnvBase, checked_render_mode
 from abp_gym._keywords import make_scenario
 from abp_gym._simulator import INFO_KEYS, Simulator
 from abp_gym._types import Floats, Floats32
-from abp_gym._view import RENDER_FPS, RENDER_MODES, ScenarioView, checked_render_mode
 
 
-class BackpressureEnv(ScenarioView, gym.Env[Floats32, Floats32]):
+class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     """Route K flows of packets through a network of n nodes and E directed links.
 
     Every node keeps one queue for each flow. In each slot the agent shares every link among the

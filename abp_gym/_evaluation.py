@@ -11,9 +11,10 @@ from abp_gym._checks import whole_number
 from abp_gym._env import BackpressureEnv
 from abp_gym._ids import EPISODE_SLOTS
 from abp_gym._scenario import Scenario
-from abp_gym._simulator import INFO_KEYS
+from abp_gym._simulator import INFO_KEYS, Simulator
 from abp_gym._statistics import Estimate, mean_estimate, paired_ratio
 from abp_gym._types import Floats, Ints
+from abp_gym._vector import BackpressureVectorEnv
 
 EPISODES = 20
 
@@ -75,7 +76,7 @@ class Evaluation:
 
     @property
     def flow_delay(self) -> Floats:
-        """(K,) each flow's delay in slots; NaN for a flow with no arrivals, and under the paper's dynamics."""
+        """(K,) each flow's delay; NaN for a flow with no arrivals, and under the paper's dynamics."""
         arrived = self.flow_arrived.mean(axis=0)
         return self.flow_backlog / np.where((arrived > 0) & self.conserving, arrived, np.nan)
 
@@ -96,39 +97,56 @@ class Evaluation:
 def evaluate(
     agent: Any, env: Any, *, episodes: int = EPISODES, slots: int | None = None, seed: int = 0
 ) -> Evaluation:
-    """Run an agent on the episodes seeded `seed`, `seed + 1` and so on, one observation at a time.
+    """Run an agent on the episodes seeded `seed`, `seed + 1` and so on.
 
     Args:
         agent: any object whose `predict(observation)` returns (action, state). It is also given
             `state`, `episode_start` and `deterministic=True` if it takes them.
-        env: a single abp-gym env, wrapped as the agent needs.
+        env: an env from `gym.make`, wrapped as the agent needs. One from `gym.make_vec` gives the
+            same results sooner, for an agent that takes batches.
         slots: by default, the env's `max_episode_steps`, or a shorter trace's length.
     """
-    core = single_env(env)
-    slots = episode_slots(core.scenario, slots, getattr(env.spec, "max_episode_steps", None))
+    core = getattr(env, "unwrapped", None)
+    if not isinstance(core, BackpressureEnv | BackpressureVectorEnv):
+        raise ValueError(f"expected an abp-gym environment from gym.make or gym.make_vec, not {env!r}")
+    slots = episode_slots(core.scenario, slots, time_limit(env))
+    if isinstance(core, BackpressureVectorEnv) and not core._can_run(slots):
+        raise ValueError(f"the vector env would reset within {slots} slots; raise its max_episode_steps")
     seeds = seed_range(seed, episodes)
-    totals = np.empty((len(seeds), slots, len(INFO_KEYS)))
-    by_flow = np.empty((3, len(seeds), len(core.destinations)))
-    simulator = core._simulator
-    for episode, episode_seed in enumerate(seeds):
-        queued, arrived = np.zeros((2, *simulator.queues.shape))
-        for slot, info in enumerate(play(agent, env, episode_seed, slots)):
-            totals[episode, slot] = [info[key] for key in INFO_KEYS]
-            queued += simulator.queues
-            arrived += simulator.arrivals
-        for row, sums in enumerate((queued, arrived, simulator.lost)):
-            by_flow[row, episode] = sums.reshape(-1, len(core.destinations)).sum(axis=0) / slots
-    arrays = [np.array(seeds), *totals.transpose(2, 0, 1).copy(), *by_flow]
-    return Evaluation(*arrays, conserving=core.scenario.dynamics == "conserving")  # type: ignore[misc]
+    batches = [_run(agent, env, first, slots) for first in seeds[:: len(core._simulator.lanes)]]
+    arrays = {name: np.concatenate([batch[name] for batch in batches])[:episodes] for name in batches[0]}
+    return Evaluation(np.array(seeds), **arrays, conserving=core.scenario.dynamics == "conserving")
+
+
+def _run(agent: Any, env: Any, seed: int, slots: int) -> dict[str, Floats]:
+    """An Evaluation's arrays, for one episode in each of the env's lanes."""
+    simulator: Simulator = env.unwrapped._simulator
+    totals = np.empty((len(INFO_KEYS), len(simulator.lanes), slots))
+    queued, arrived = np.zeros((2, *simulator.queues.shape))
+    for slot, info in enumerate(play(agent, env, seed, slots)):
+        for row, key in enumerate(INFO_KEYS):
+            totals[row, :, slot] = info[key]
+        queued += simulator.queues
+        arrived += simulator.arrivals
+    by_flow = {
+        name: sums.reshape(len(sums), -1, len(simulator.scenario.destinations)).sum(axis=1) / slots
+        for name, sums in {
+            "flow_queued": queued,
+            "flow_arrived": arrived,
+            "flow_dropped": simulator.lost,
+        }.items()
+    }
+    return dict(zip(("queued", "arrived", "delivered", "dropped"), totals, strict=True)) | by_flow
 
 
 def play(agent: Any, env: Any, seed: int, slots: int) -> Iterator[dict[str, Any]]:
-    """Yield each slot's info. `slots` overrides the env's time limit."""
+    """Yield each slot's info. A single env is run past its time limit if `slots` asks for that."""
     predict = _with_all_keywords(agent)
     observation, _ = env.reset(seed=seed)
     state = None
     for slot in range(slots):
-        answer = predict(observation, state=state, episode_start=np.array([slot == 0]), deterministic=True)
+        start = np.full(getattr(env, "num_envs", 1), slot == 0)
+        answer = predict(observation, state=state, episode_start=start, deterministic=True)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ValueError(f"{type(agent).__name__}.predict must return (action, state)")
         action, state = answer
@@ -142,11 +160,10 @@ def concatenate(parts: Sequence[Evaluation]) -> Evaluation:
     return Evaluation(**arrays, conserving=bool(parts[0].conserving))
 
 
-def single_env(env: Any) -> BackpressureEnv:
+def time_limit(env: Any) -> int | None:
     core = getattr(env, "unwrapped", None)
-    if not isinstance(core, BackpressureEnv):
-        raise ValueError(f"expected a single abp-gym environment from gym.make, not {env!r}")
-    return core
+    holder = core if isinstance(core, BackpressureVectorEnv) else getattr(env, "spec", None)
+    return getattr(holder, "max_episode_steps", None)
 
 
 def seed_range(seed: int, episodes: int) -> range:

@@ -126,7 +126,7 @@ def check_reachable(scenario: Scenario, amounts: Floats) -> None:
     stranded = np.argwhere((amounts > 0) & np.isinf(scenario.hops))
     if len(stranded):
         raise ValueError(
-            f"there is traffic {_route_name(scenario, *stranded[0])}, but the node cannot reach that destination"
+            f"there is traffic {_route_name(scenario, *stranded[0])}, but the node cannot reach it"
         )
 
 

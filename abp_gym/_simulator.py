@@ -70,6 +70,16 @@ class Simulator:
         observe(self.lanes, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit, out)
         return out
 
+    def record(self, slots: int) -> tuple[Floats, Floats]:
+        """Idle through these slots. Returns their arrivals (T, L, n, K) and capacities (T, L, E)."""
+        idle = np.zeros((len(self.lanes), self.codec.action_size), dtype=np.float32)
+        arrivals, capacity = np.empty((slots, *self.arrivals.shape)), np.empty((slots, *self.capacity.shape))
+        for slot in range(slots):
+            capacity[slot] = self.capacity
+            self.step(idle, self.lanes)
+            arrivals[slot] = self.arrivals
+        return arrivals.reshape(slots, -1, *self.scenario.rates.shape), capacity
+
     def reward(self, totals: Totals) -> Any:
         return self._reward(totals, self._longest_route) / self._total_rate
 

@@ -11,8 +11,7 @@ from abp_gym._checks import float_array, number
 from abp_gym._limits import check_flows, check_trace
 from abp_gym._network import Network
 from abp_gym._processes import NAMED_ARRIVALS, Bursty, Switching
-from abp_gym import _readers
-from abp_gym._readers import Traffic, network_demands
+from abp_gym._readers import Traffic, network_demands, read_demands, read_trace
 from abp_gym._scenario import Scenario, hop_counts
 from abp_gym._types import Floats, Ints
 
@@ -60,11 +59,11 @@ class TrafficPlan:
         if not Path(arrivals).exists():
             names = ", ".join(NAMED_ARRIVALS)
             raise ValueError(f"unknown arrivals {str(arrivals)!r}; give a file, a folder or one of {names}")
-        return _readers.read_trace(Path(arrivals), self._network)
+        return read_trace(Path(arrivals), self._network)
 
     def _mean_traffic(self, rates: Any) -> Traffic:
         if isinstance(rates, str | os.PathLike):
-            return _readers.read_demands(Path(rates), self._network)
+            return read_demands(Path(rates), self._network)
         if rates is not None:
             return Traffic(None, float_array("rates", rates), ())
         if self._network is self._base.network and self._chosen is None:

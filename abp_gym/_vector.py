@@ -12,13 +12,13 @@ from gymnasium.vector.utils import batch_space
 from abp_gym._checks import one_of, whole_number
 from abp_gym._codec import checked_actions
 from abp_gym._dynamics import Totals
+from abp_gym._env_base import RENDER_FPS, RENDER_MODES, EnvBase, checked_render_mode
 from abp_gym._keywords import make_scenario
 from abp_gym._simulator import INFO_KEYS, Simulator
 from abp_gym._types import Bools, Floats, Floats32
-from abp_gym._view import RENDER_FPS, RENDER_MODES, ScenarioView, checked_render_mode
 
 
-class BackpressureVectorEnv(ScenarioView, VectorEnv):
+class BackpressureVectorEnv(EnvBase, VectorEnv):
     """Many lanes of one scenario, stepped by one compiled call.
 
     Lane i, after `reset(seed=s)`, is the single env after `reset(seed=s + i)`. Everything that it
@@ -42,7 +42,8 @@ class BackpressureVectorEnv(ScenarioView, VectorEnv):
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs)
         endless = max_episode_steps in (None, -1)
-        self._last_slot = np.inf if endless else whole_number("max_episode_steps", max_episode_steps)
+        self.max_episode_steps = None if endless else whole_number("max_episode_steps", max_episode_steps)
+        self._last_slot = self.max_episode_steps or np.inf
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self._autoreset = AutoresetMode(autoreset_mode)
@@ -106,6 +107,10 @@ class BackpressureVectorEnv(ScenarioView, VectorEnv):
 
     def close_extras(self, **kwargs: Any) -> None:
         self._close_viewer()
+
+    def _can_run(self, slots: int) -> bool:
+        """Whether a lane's state after this many slots is still there to be read."""
+        return slots <= self._last_slot - (self._autoreset is AutoresetMode.SAME_STEP)
 
     def _lane_seeds(self, seed: Any) -> list[int | None]:
         if seed is None:

@@ -10,7 +10,7 @@ from abp_gym._simulator import Simulator
 from abp_gym._types import Floats, Floats32, Ints
 
 if TYPE_CHECKING:
-    from abp_gym._drawing import Viewer
+    from abp_gym._viewer import Viewer
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 10
@@ -20,7 +20,7 @@ def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
 
 
-class ScenarioView:
+class EnvBase:
     _simulator: Simulator
     _viewer: "Viewer | None" = None
 
@@ -58,7 +58,7 @@ class ScenarioView:
         if mode is None:
             return None
         if self._viewer is None:
-            from abp_gym._drawing import Viewer
+            from abp_gym._viewer import Viewer
 
             self._viewer = Viewer(self.scenario)
         simulator = self._simulator

@@ -1,0 +1,30 @@
+"""Show amounts and users' names so that they stay what they are."""
+
+import math
+
+
+def plain(text: object) -> str:
+    """One line, with control characters spelled out so that a terminal does not obey them."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
+
+
+def plot_text(text: object) -> str:
+    """Matplotlib reads text between dollar signs as mathematics."""
+    return plain(text).replace("$", r"\$")
+
+
+def amount(value: float, like: float | None = None) -> str:
+    """With the decimals that give `like`, by default the value itself, three significant digits."""
+    size = abs(value if like is None else like)
+    if 0 < size < 1e-4:
+        return f"{value:.3g}"
+    decimals = max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 0
+    return f"{value:,.{decimals}f}"
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """A text table: the first column to the left, the rest to the right."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells)
+    return "\n".join(line.rstrip() for line in lines)

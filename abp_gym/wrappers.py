@@ -1,0 +1,137 @@
+"""Observations for graph policies, and training across a set of networks."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from abp_gym._codec import HIGH, Codec
+from abp_gym._scenario import scenario_of
+
+__all__ = ["GraphObservation", "NetworkSet", "largest_size"]
+
+Graph = dict[str, np.ndarray]
+Size = tuple[int, int, int]  # nodes, links, flows
+
+
+def largest_size(envs: Iterable[Any]) -> Size:
+    """The (nodes, links, flows) that all these envs or Scenarios fit in, for `pad_to`."""
+    scenarios = [scenario_of(env) for env in envs]
+    if not scenarios:
+        raise ValueError("give at least one environment")
+    sizes = [(len(each.network.nodes), len(each.network.links), len(each.destinations)) for each in scenarios]
+    nodes, links, flows = map(max, zip(*sizes, strict=True))
+    return nodes, links, flows
+
+
+class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Gives the observation as a graph. Amounts keep the flat observation's scale.
+
+    - `node_features` (n, K * 3): for each flow, the queue, the last slot's arrivals and
+      1 / (1 + hops to the destination), which is 1 there and 0 where there is no route.
+    - `link_features` (E, 1): this slot's capacity.
+    - `edge_index` (2, E): senders, then receivers.
+    - `node_mask` (n,), `link_mask` (E,), `flow_mask` (K,): 1 for what is real, 0 for padding.
+    - `first` (1,): 1 in an episode's first slot.
+
+    With `pad_to=(nodes, links, flows)`, observations and actions take that size, so that networks
+    share their spaces. Padding is 0, and the actions for it are ignored.
+    """
+
+    def __init__(self, env: gym.Env[np.ndarray, np.ndarray], pad_to: Size | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, pad_to=pad_to)
+        gym.Wrapper.__init__(self, env)
+        self._scenario = scenario_of(env)
+        self._codec = Codec(self._scenario)
+        self._real = largest_size([env])
+        self._padded = nodes, links, flows = pad_to or self._real
+        if any(np.less(self._padded, self._real)):
+            raise ValueError(
+                f"pad_to={pad_to} is smaller than this env's nodes, links and flows, {self._real}"
+            )
+        self.action_space = spaces.Box(-1.0, 1.0, (links * flows,), np.float32)
+        flags = {"node_mask": nodes, "link_mask": links, "flow_mask": flows, "first": 1}
+        parts: dict[str, spaces.Space[Any]] = {
+            "node_features": spaces.Box(0.0, HIGH, (nodes, flows * 3), np.float32),
+            "link_features": spaces.Box(0.0, HIGH, (links, 1), np.float32),
+            "edge_index": spaces.Box(0, nodes - 1, (2, links), np.int64),
+            **{name: spaces.Box(0.0, 1.0, (size,), np.float32) for name, size in flags.items()},
+        }
+        self.observation_space = spaces.Dict(parts)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Graph, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._as_graph(observation), info
+
+    def step(self, action: np.ndarray) -> tuple[Graph, Any, bool, bool, dict[str, Any]]:
+        if np.shape(action) != self.action_space.shape:
+            raise ValueError(f"the action must have shape {self.action_space.shape}, not {np.shape(action)}")
+        _, links, flows = self._real
+        real = np.reshape(action, self._padded[1:])[:links, :flows].ravel()
+        observation, reward, terminated, truncated, info = self.env.step(real)
+        return self._as_graph(observation), reward, terminated, truncated, info
+
+    def _as_graph(self, observation: np.ndarray) -> Graph:
+        seen, unit = self._codec.decode(observation), self._codec.unit
+        nodes, links, flows = self._padded
+        features = np.stack(
+            [seen.queues / unit, seen.arrivals / unit, 1 / (1 + self._scenario.hops)], axis=-1
+        )
+        masks = zip(("node_mask", "link_mask", "flow_mask"), self._real, self._padded, strict=True)
+        return {
+            "node_features": _pad(features, (nodes, flows, 3)).reshape(nodes, -1),
+            "link_features": _pad(seen.capacity[:, None] / unit, (links, 1)),
+            "edge_index": _pad(self._scenario.network.links.T, (2, links), np.int64),
+            "first": np.array([seen.first], dtype=np.float32),
+        } | {name: _pad(np.ones(real), (size,)) for name, real, size in masks}
+
+
+def _pad(values: np.ndarray, shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:
+    padded: np.ndarray = np.zeros(shape, dtype=dtype)
+    padded[tuple(map(slice, values.shape))] = values
+    return padded
+
+
+class NetworkSet(gym.Env[Graph, np.ndarray]):
+    """Plays each episode in one of `envs`, drawn at random, as a padded `GraphObservation`.
+
+    To test on other networks, take `pad_to` from `largest_size` of the training and test envs
+    together, and evaluate on `GraphObservation(test_env, pad_to)`. The info that `reset` returns
+    has the env's position in the list as `network`.
+    """
+
+    def __init__(self, envs: Iterable[gym.Env[np.ndarray, np.ndarray]], pad_to: Size | None = None) -> None:
+        envs = list(envs)
+        largest = largest_size(envs)
+        self._envs = [GraphObservation(env, pad_to or largest) for env in envs]
+        self._current = self._envs[0]
+        self.observation_space = self._current.observation_space
+        self.action_space = self._current.action_space
+        self.metadata = self._current.metadata
+        self.render_mode = self._current.render_mode
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Graph, dict[str, Any]]:
+        super().reset(seed=seed)
+        index = int(self.np_random.integers(len(self._envs)))
+        self._current = self._envs[index]
+        # Far above any seed that a person would evaluate on.
+        observation, info = self._current.reset(
+            seed=int(self.np_random.integers(2**40, 2**63)), options=options
+        )
+        return observation, info | {"network": index}
+
+    def step(self, action: np.ndarray) -> tuple[Graph, Any, bool, bool, dict[str, Any]]:
+        return self._current.step(action)
+
+    def render(self) -> Any:
+        return self._current.render()
+
+    def close(self) -> None:
+        for env in self._envs:
+            env.close()

@@ -1,0 +1,44 @@
+import subprocess
+import sys
+
+import gymnasium as gym
+import networkx as nx
+import numpy as np
+
+import abp_gym  # noqa: F401
+
+IDS = [name for name in gym.registry if name.startswith("Backpressure")]
+COMMAND = [sys.executable, "-c", "import sys; from baselines._cli.main import main; sys.exit(main())"]
+
+
+def make(**keywords):
+    return gym.make("Backpressure-v0", **keywords)
+
+
+def digraph(*links):
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from(links, weight="capacity")
+    return graph
+
+
+def line(n=3, capacity=10.0):
+    """0 -> 1 -> ... -> n - 1"""
+    return digraph(*((i, i + 1, capacity) for i in range(n - 1)))
+
+
+def rollout(env, seed=0, slots=30, action_seed=0):
+    """Observations (T + 1, size), rewards and infos under random actions."""
+    rng = np.random.default_rng(action_seed)
+    steps = [(env.reset(seed=seed)[0], 0.0, False, False, {})]
+    steps += [env.step(rng.uniform(-1, 1, env.action_space.shape).astype(np.float32)) for _ in range(slots)]
+    observations, rewards, _, _, infos = zip(*steps, strict=True)
+    return np.array(observations), rewards[1:], infos[1:]
+
+
+def python(code, **keywords):
+    """What the code prints in a new interpreter."""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=240, **keywords
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
