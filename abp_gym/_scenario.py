@@ -99,7 +99,7 @@ class Scenario:
     @property
     def load(self) -> float:
         """The inverse of the headroom. Above 1, no router keeps the queues bounded."""
-        return 1 / self.headroom
+        return float(f"{1 / self.headroom:.12g}")  # so that load=0.9 reads back as 0.9
 
     @property
     def mean_capacity(self) -> Floats:

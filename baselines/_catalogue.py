@@ -29,4 +29,6 @@ CATALOGUE = {
 
 DEFAULT_AGENTS = ("bp", "softbp", "abp", "stable-abp")
 REFERENCE = "abp"
-ALGORITHMS = ("ppo", "sac", "pathwise")
+
+# Each training algorithm, and its default number of environment steps.
+ALGORITHMS = {"ppo": 500_000, "sac": 80_000, "pathwise": 100_000, "router": 180_000}

@@ -1,0 +1,1 @@
+"""The `abp-gym` command."""

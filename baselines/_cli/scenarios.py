@@ -1,0 +1,104 @@
+"""From the scenario flags to Scenarios."""
+
+import itertools
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from abp_gym import Bursty, Failures, Scenario, Switching, load_scenario, make_scenario
+from abp_gym._checks import one_of
+from abp_gym._ids import IDS
+from abp_gym._processes import NAMED_ARRIVALS
+from baselines._lookup import import_callable, is_reference
+from baselines._training.run import read_run
+
+_SWEPT = ("env", "scenario", "network", "load")
+_PLAIN = ("network", "load", "default_capacity", "destinations", "buffer", "dynamics", "reward")
+_OTHERS = ("rates", "arrivals", "law", "period", "groups", "bursts", "failures")
+SCENARIO_FLAGS = tuple(dict.fromkeys(_SWEPT + _PLAIN + _OTHERS))
+
+
+def one_scenario(options: Namespace) -> tuple[str, Scenario]:
+    """A title, and the scenario. Flags override the id's keywords, and those override the file's."""
+    env = one_of("env", (options.env or "Backpressure-v0").removeprefix("abp_gym:"), IDS)
+    base = None if options.scenario is None else _stored_scenario(Path(options.scenario))
+    given = {flag: getattr(options, flag) for flag in _PLAIN} | {
+        "rates": _number_or_file(options.rates),
+        "failures": options.failures and Failures(*options.failures),
+    }
+    keywords: dict[str, Any] = IDS[env] | {name: value for name, value in given.items() if value is not None}
+    inherited = keywords.get("arrivals", base and base.arrivals)
+    if (arrivals := _arrivals(options, inherited)) is not None:
+        keywords["arrivals"] = arrivals
+    return _title(options, env), make_scenario(base, **keywords)
+
+
+def all_scenarios(options: Namespace) -> dict[str, Scenario]:
+    """Every combination of the flags that a sweep takes several values for."""
+    values = {flag: getattr(options, flag) or [None] for flag in _SWEPT}
+    if not (options.env or options.scenario or options.network):
+        values["env"] = list(IDS)
+    combinations = (dict(zip(values, each, strict=True)) for each in itertools.product(*values.values()))
+    return dict(one_scenario(Namespace(**vars(options) | combination)) for combination in combinations)
+
+
+def arrival_process(reference: str) -> Any:
+    """A function or object as it is; a class is called first."""
+    found = import_callable(reference)
+    return found() if isinstance(found, type) else found
+
+
+def _title(options: Namespace, env: str) -> str:
+    """Names every change to the id, so that no table passes for the id's own results."""
+    words = [env] if options.env or not options.scenario else []
+    for flag in SCENARIO_FLAGS[1:]:
+        if (value := getattr(options, flag)) is not None:
+            values = value if isinstance(value, list) else [value]
+            words += [
+                f"--{flag.replace('_', '-')}",
+                *(f"{v:.12g}" if isinstance(v, float) else str(v) for v in values),
+            ]
+    return " ".join(words)
+
+
+def _stored_scenario(path: Path) -> Scenario:
+    return read_run(path).scenario if path.is_dir() else load_scenario(path)
+
+
+def _number_or_file(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _arrivals(options: Namespace, inherited: Any) -> Any:
+    """None if the flags leave the arrivals as they are."""
+    arrivals = options.arrivals
+    if arrivals is not None and is_reference(arrivals) and not Path(arrivals).exists():
+        arrivals = arrival_process(arrivals)
+    on, off = options.bursts or (None, None)
+    details = {
+        "law": options.law,
+        "period": options.period,
+        "groups": _groups(options.groups),
+        "on": on,
+        "off": off,
+    }
+    details = {name: value for name, value in details.items() if value is not None}
+    if not details:
+        return arrivals
+    process = inherited if arrivals is None else arrivals
+    process = NAMED_ARRIVALS.get(process) if isinstance(process, str) else process
+    if not isinstance(process, Switching | Bursty) or not details.keys() <= vars(process).keys():
+        raise ValueError(
+            "--period and --groups need --arrivals switching, --bursts needs bursty, and --law either"
+        )
+    return replace(process, **details)
+
+
+def _groups(words: list[str] | None) -> int | list[list[str]] | None:
+    if words is None:
+        return None
+    return int(words[0]) if len(words) == 1 and words[0].isdecimal() else [word.split(",") for word in words]

@@ -1,0 +1,1 @@
+"""From results to JSON, tables and plots."""

@@ -1,0 +1,1 @@
+"""The learned router: one small network, shared by all links and flows."""
