@@ -53,36 +53,34 @@ class Codec:
         return shares.astype(np.float32).reshape(*rates.shape[:-2], -1)
 
     def decode(self, observation: Any) -> Observation:
-        values = np.asarray(observation)
-        if values.shape[-1:] != (self.observation_size,):
+        values = np.ascontiguousarray(observation, dtype=np.float32)
+        if values.shape[-1] != self.observation_size:
             raise ValueError(
                 f"an observation here has {self.observation_size} entries, not shape {values.shape}"
             )
-        shape, cells = values.shape[:-1] + self._queues, math.prod(self._queues)
-        queues, arrivals, capacity = (
-            np.multiply(part, self.unit, dtype=np.float64, order="C")
-            for part in (values[..., :cells], values[..., cells : 2 * cells], values[..., 2 * cells : -1])
-        )
-        return Observation(queues.reshape(shape), arrivals.reshape(shape), capacity, values[..., -1] > 0.5)
+        parts = _unpack(values.reshape(-1, self.observation_size), *self._queues, self.unit)
+        if values.ndim != 2:
+            parts = tuple(part.reshape(values.shape[:-1] + part.shape[1:]) for part in parts)
+        return Observation(*parts)
 
 
 def checked_actions(actions: Any, shape: tuple[int, ...]) -> Floats32:
-    """Finite float32 actions (L, E * K), from input that must have `shape`."""
+    """The actions as finite float32 numbers in one block of memory. They must have this shape."""
     if type(actions) is not np.ndarray or actions.dtype != np.float32 or not actions.flags.carray:
         wide = float_array("the action", actions)
         # Clip before narrowing, which would turn a large finite value into infinity.
         actions = np.clip(wide, -1.0, 1.0, out=wide, where=np.isfinite(wide)).astype(np.float32)
     if actions.shape != shape:
         raise ValueError(f"the action must have shape {shape}, not {actions.shape}")
-    if not _all_finite(actions.reshape(-1)):
+    if not _all_finite(actions):
         index = np.argwhere(~np.isfinite(actions))[0]
         raise ValueError(f"the action must be finite, but entry {index.tolist()} is {actions[tuple(index)]}")
-    return actions.reshape(-1, shape[-1])
+    return actions
 
 
 @compiled
-def _all_finite(values: Floats32) -> bool:
-    bad = np.int32(0)
+def _all_finite(actions: Floats32) -> bool:
+    values, bad = actions.reshape(-1), np.int32(0)
     for i in range(len(values)):  # no early exit, so that it vectorises
         bad |= np.int32(not abs(values[i]) < np.float32(np.inf))
     return bool(bad == 0)
@@ -100,3 +98,18 @@ def observe(
             for i in range(values.shape[1]):
                 part[i] = values[lane, i] * factor
         out[lane, -1] = slots[lane] == 0
+
+
+@compiled
+def _unpack(observations: Floats32, n: int, flows: int, unit: float) -> tuple[Any, ...]:
+    """The inverse of `observe`: an Observation's fields."""
+    lanes, cells = len(observations), n * flows
+    queues, arrivals = np.empty((lanes, cells)), np.empty((lanes, cells))
+    capacity, first = np.empty((lanes, observations.shape[1] - 2 * cells - 1)), np.empty(lanes, np.bool_)
+    for lane in range(lanes):
+        for values, start in ((queues, 0), (arrivals, cells), (capacity, 2 * cells)):
+            part = observations[lane, start:]
+            for i in range(values.shape[1]):
+                values[lane, i] = part[i] * unit
+        first[lane] = observations[lane, -1] > 0.5
+    return queues.reshape(lanes, n, flows), arrivals.reshape(lanes, n, flows), capacity, first

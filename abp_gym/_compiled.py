@@ -4,10 +4,11 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
 
 from abp_gym._types import Ints
 
@@ -18,15 +19,33 @@ _WORK_PER_THREAD = 100_000
 _THREADS: int = numba.config.NUMBA_NUM_THREADS
 
 
+# _QuickCache reaches into Numba, so it is used only with releases that it was tested on.
+_QUICK_CACHE_VERSIONS = {(0, 68)}
+
+
+class _QuickCache(FunctionCache):
+    """Loads compiled code without first setting up the compiler, which is a third of our start-up time."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the result on disk where a folder is writable.
 
     No fast-math: sums keep their order, so results are the same on every processor.
     """
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        kernel = numba.njit(function, cache=True, nogil=True, error_model="numpy")
     except RuntimeError:  # Numba found no folder for its cache
         return numba.njit(function, nogil=True, error_model="numpy")
+    if numba.version_info.short in _QUICK_CACHE_VERSIONS:
+        kernel._cache = _QuickCache(function)
+    return kernel
 
 
 def inlined(function: Function) -> Function:
@@ -34,19 +53,19 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, inline="always", error_model="numpy")
 
 
-def over_lanes(run: Callable[[Ints], None], lanes: Ints, work_per_lane: int) -> None:
-    """Call `run` on parts of `lanes` that cover them all, in threads where that pays.
+def over_lanes(kernel: Callable[..., None], lanes: Ints, work_per_lane: int, *arguments: Any) -> None:
+    """Call `kernel(part, *arguments)` on parts that cover the lanes, in threads where that pays.
 
     Numba's own `parallel=True` would make forked workers abort, so these are Python threads.
     """
-    threads = min(len(lanes), len(lanes) * work_per_lane // _WORK_PER_THREAD, _THREADS)
-    if threads < 2:
-        run(lanes)
+    threads = len(lanes) * work_per_lane // _WORK_PER_THREAD
+    if threads < 2 or _THREADS < 2:
+        kernel(lanes, *arguments)
         return
-    first, *rest = (lanes[a:b] for a, b in pairwise(len(lanes) * t // threads for t in range(threads + 1)))
-    others = [_pool(os.getpid()).submit(run, part) for part in rest]
+    first, *rest = np.array_split(lanes, min(threads, _THREADS, len(lanes)))
+    others = [_pool(os.getpid()).submit(kernel, part, *arguments) for part in rest]
     try:
-        run(first)
+        kernel(first, *arguments)
     finally:
         for other in others:
             other.result()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abp_gym._compiled import compiled, inlined
-from abp_gym._types import Bits, Floats, Floats32, Ints
+from abp_gym._types import Bits, Floats, Floats32, Ints, Links
 
 
 class Totals(NamedTuple):
@@ -23,25 +23,40 @@ class Totals(NamedTuple):
     progress: Any  # packet-hops gained toward destinations
 
 
+def unrolled_flows(flows: int) -> tuple[int, ...]:
+    """A tuple's length is a compile-time constant, so the loops over this many flows are unrolled.
+
+    That saves a fifth of the time, at the cost of a compilation, so only the default number gets it.
+    """
+    return (0,) * flows if flows == 5 else ()
+
+
 @inlined
-def _ask(
-    action: Floats32, allowed: Floats32, capacity: Floats, links: Bits, rates: Floats, out: Floats
+def _shares(
+    flows: np.uint64, action: Floats32, barred: Bits, capacity: Floats, shares: Floats32, worth: Floats
 ) -> None:
-    """Turn an action into rates r, and sum them into out(r)."""
-    flows = np.uint64(len(rates) // len(links))
-    for cell in range(len(rates)):
-        rates[cell] = min(max(action[cell], np.float32(0)), allowed[cell])
+    """An action's shares, and the packets that a whole share is worth on each link."""
+    for cell in range(len(shares)):
+        shares[cell] = min(max(action[cell], np.float32(0)), np.float32(1))
+    for cell in barred:
+        shares[cell] = 0.0
+    for link in range(np.uint64(len(worth))):
+        total = 0.0
+        for k in range(flows):
+            total += shares[link * flows + k]
+        worth[link] = total
+    for link in range(len(worth)):
+        worth[link] = capacity[link] / max(worth[link], 1.0)
+
+
+@inlined
+def _ask(flows: np.uint64, shares: Floats32, worth: Floats, links: Links, out: Floats) -> None:
+    """Sum the rates r = shares * worth into out(r)."""
     out[:] = 0.0
     for link in range(np.uint64(len(links))):
-        first, sender = link * flows, links[link, 0] * flows
-        shares = 0.0
+        first, sender, per_share = link * flows, links[link, 0] * flows, worth[link]
         for k in range(flows):
-            shares += rates[first + k]
-        per_share = capacity[link] / max(shares, 1.0)
-        for k in range(flows):
-            rate = rates[first + k] * per_share
-            rates[first + k] = rate
-            out[sender + k] += rate
+            out[sender + k] += shares[first + k] * per_share
 
 
 @inlined
@@ -54,15 +69,22 @@ def _limit_to_held(queues: Floats, out: Floats, served: Floats) -> None:
 
 
 @inlined
-def _carry(rates: Floats, served: Floats, links: Bits, inflow: Floats, carried: Floats) -> None:
+def _carry(
+    flows: np.uint64,
+    shares: Floats32,
+    worth: Floats,
+    served: Floats,
+    links: Links,
+    inflow: Floats,
+    carried: Floats,
+) -> None:
     """Sum x = r * served into in(x), and into each link's total."""
-    flows = np.uint64(len(rates) // len(links))
     inflow[:] = 0.0
     for link in range(np.uint64(len(links))):
         first, sender, receiver = link * flows, links[link, 0] * flows, links[link, 1] * flows
-        total = 0.0
+        per_share, total = worth[link], 0.0
         for k in range(flows):
-            moved = rates[first + k] * served[sender + k]
+            moved = shares[first + k] * per_share * served[sender + k]
             inflow[receiver + k] += moved
             total += moved
         carried[link] = total
@@ -79,16 +101,26 @@ def _drop_overflow(queues: Floats, buffer: float, lost: Floats) -> float:
     return dropped
 
 
+@inlined
+def _sum(values: Floats) -> float:
+    """Loading a cached kernel that calls NumPy's `sum` makes Numba import SciPy, which is slow."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
 @compiled
 def advance(
     lanes: Ints,  # the lanes to advance
     actions: Floats32,  # (L, E * K)
     arrivals: Floats,  # (L, n * K), 0 at destinations
     capacity: Floats,  # (L, E)
-    links: Bits,  # (E, 2)
-    allowed: Floats32,  # (E * K,) 0 on links that leave the flow's destination, else 1
+    links: Links,  # (E, 2)
+    barred: Bits,  # the entries of an action for links that leave the flow's destination
     sinks: Bits,  # (K,) where each flow's destination is in a flat (n * K) array
     hops: Floats,  # (n * K,)
+    unrolled: tuple[int, ...],  # from `unrolled_flows`
     conserving: bool,
     buffer: float,
     queues: Floats,  # (L, n * K), updated
@@ -98,26 +130,30 @@ def advance(
     totals: Floats,  # (6, L), written in the order of Totals
 ) -> None:
     """q' = max(0, q - out(x) + in(x) + a), where x = r under the paper's dynamics."""
-    rates = np.empty(len(allowed))
+    flows = np.uint64(len(unrolled) or len(sinks))
+    shares, worth = np.empty(actions.shape[1], np.float32), np.empty(len(links))
     out, inflow, served = np.empty(len(hops)), np.empty(len(hops)), np.ones(len(hops))
     for lane in lanes:
         q, a = queues[lane], arrivals[lane]
-        _ask(actions[lane], allowed, capacity[lane], links, rates, out)
+        _shares(flows, actions[lane], barred, capacity[lane], shares, worth)
+        _ask(flows, shares, worth, links, out)
         if conserving:
             _limit_to_held(q, out, served)
-        _carry(rates, served, links, inflow, carried[lane])
+        _carry(flows, shares, worth, served, links, inflow, carried[lane])
         backlog = arrived = delivered = dropped = progress = 0.0
         for sink in sinks:
             delivered += inflow[sink]
             inflow[sink] = 0.0
         for cell in range(len(q)):
             q[cell] = max(0.0, q[cell] - out[cell] + inflow[cell] + a[cell])
+            out[cell] = hops[cell] * (out[cell] - inflow[cell])
+        for cell in range(len(q)):  # apart, since a sum in a fixed order keeps a loop from vectorising
             backlog += q[cell]
             arrived += a[cell]
-            progress += hops[cell] * (out[cell] - inflow[cell])
+            progress += out[cell]
         if backlog > buffer:
             dropped = _drop_overflow(q, buffer, lost[lane])
-            backlog = q.sum()
+            backlog = _sum(q)
         slots[lane] += 1
-        for row, total in enumerate((backlog, arrived, delivered, dropped, lost[lane].sum(), progress)):
+        for row, total in enumerate((backlog, arrived, delivered, dropped, _sum(lost[lane]), progress)):
             totals[row, lane] = total

@@ -6,7 +6,7 @@ import numpy as np
 
 from abp_gym._codec import Codec, observe
 from abp_gym._compiled import over_lanes
-from abp_gym._dynamics import Totals, advance
+from abp_gym._dynamics import Totals, advance, unrolled_flows
 from abp_gym._rewards import REWARDS
 from abp_gym._scenario import Scenario, finite_hops
 from abp_gym._sources import Outages, arrival_source
@@ -29,13 +29,21 @@ class Simulator:
         self._source = arrival_source(scenario, lanes)
         self._outages = Outages(scenario.failures, network, lanes) if scenario.failures else None
         hops = finite_hops(scenario)
-        self._rules = (  # as `advance` names them: links, allowed, sinks, hops, conserving, buffer
-            network.links.astype(np.uint64),
-            (hops[network.links[:, 0]] != 0).astype(np.float32).ravel(),
+        self._totals_shape = (len(Totals._fields), lanes)
+        self._operands = (  # the arguments of `advance` between the actions and the totals
+            self.arrivals,
+            self.capacity,
+            network.links.astype(np.uint32),
+            np.flatnonzero(hops[network.links[:, 0]] == 0).astype(np.uint64),
             (scenario.destinations * flows + np.arange(flows)).astype(np.uint64),
             hops.ravel(),
+            unrolled_flows(flows),
             scenario.dynamics == "conserving",
             scenario.buffer or np.inf,
+            self.queues,
+            self.lost,
+            self.slots,
+            self.carried,
         )
         self._reward = REWARDS[scenario.reward]
         self._longest_route = float(hops.max())
@@ -55,11 +63,9 @@ class Simulator:
 
     def step(self, actions: Floats32, lanes: Ints) -> Floats:
         """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (6, L)."""
-        totals = np.zeros((len(Totals._fields), len(self.lanes)))
-        given = (actions, self.arrivals, self.capacity, *self._rules)
-        changed = (self.queues, self.lost, self.slots, self.carried, totals)
+        totals = np.zeros(self._totals_shape)
         self._source.draw(lanes, self.slots, self.arrivals)
-        over_lanes(lambda part: advance(part, *given, *changed), lanes, actions.shape[1])
+        over_lanes(advance, lanes, actions.shape[1], actions, *self._operands, totals)
         if self._outages:
             self._outages.draw(lanes, self.slots, self.capacity)
         return totals
@@ -85,3 +91,8 @@ class Simulator:
 
 
 INFO_KEYS = Totals._fields[:4]
+
+
+def lane_info(backlog: float, arrived: float, delivered: float, dropped: float) -> dict[str, Any]:
+    """Spelled out, because dict(zip(...)) would take as long as the slot itself."""
+    return {"backlog": backlog, "arrived": arrived, "delivered": delivered, "dropped": dropped}

@@ -11,3 +11,4 @@ Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bits = NDArray[np.uint64]
+Links = NDArray[np.uint32]  # (E, 2) for compiled loops, which index faster with unsigned numbers

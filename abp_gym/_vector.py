@@ -52,6 +52,8 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
 
         self._simulator = Simulator(make_scenario(**keywords), self.num_envs)
         self._generators: list[Any] = [None] * self.num_envs
+        self._everyone = np.ones(self.num_envs, dtype=np.bool_)
+        self._slots_left = self._last_slot  # until the first lane ends
         self.single_action_space = self._simulator.codec.action_space()
         self.single_observation_space = self._simulator.codec.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -67,9 +69,8 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Reset every lane, or those in `options["reset_mask"]`."""
         seeds = self._lane_seeds(seed)
-        everyone = np.ones(self.num_envs, dtype=np.bool_)
-        mask = np.asarray((options or {}).get("reset_mask", everyone))
-        if mask.shape != everyone.shape or mask.dtype != np.bool_:
+        mask = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if mask.shape != self._everyone.shape or mask.dtype != np.bool_:
             raise ValueError(f"reset_mask must be {self.num_envs} booleans")
         if seeds[0] is not None:
             super().reset(seed=seeds[0])
@@ -84,21 +85,21 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         actions = checked_actions(actions, (self.num_envs, simulator.codec.action_size))
         if self._generators[0] is None:
             raise ResetNeeded("call reset() before step()")
-        ended = simulator.slots >= self._last_slot
-        if self._autoreset is AutoresetMode.DISABLED and ended.any():
-            raise ResetNeeded(f"lane {ended.argmax()} has ended; reset it with options={{'reset_mask': ...}}")
-
-        totals = simulator.step(actions, np.flatnonzero(~ended))
-        self._restart(ended)
+        if self._slots_left > 0:
+            totals = simulator.step(actions, simulator.lanes)
+            self._slots_left -= 1
+        else:
+            totals = self._step_past_an_end(actions)
         rewards = simulator.reward(Totals(*totals))
-        truncated = simulator.slots >= self._last_slot
+        terminated, truncated = np.zeros((2, self.num_envs), dtype=np.bool_)
         infos: dict[str, Any] = {}
-        if self._autoreset is AutoresetMode.SAME_STEP and truncated.any():
-            infos = self._final_infos(totals, truncated)
-            totals = np.where(truncated, 0.0, totals)
-            self._restart(truncated)
-        infos |= _infos(totals, np.ones(self.num_envs, dtype=np.bool_))
-        return self._observe(), rewards, np.zeros(self.num_envs, dtype=np.bool_), truncated, infos
+        if self._slots_left <= 0:
+            truncated = simulator.slots >= self._last_slot
+            if self._autoreset is AutoresetMode.SAME_STEP:
+                infos = self._final_infos(totals, truncated)
+                totals = np.where(truncated, 0.0, totals)
+                self._restart(truncated)
+        return self._observe(), rewards, terminated, truncated, infos | _infos(totals, self._everyone)
 
     def render(self) -> Any:
         if self.render_mode in (None, "human"):
@@ -121,8 +122,17 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         return [None if each is None else whole_number("seed", each, least=0) for each in seeds]
 
     def _restart(self, mask: Bools) -> None:
-        if mask.any():
-            self._simulator.reset(np.flatnonzero(mask), self._generators)
+        self._simulator.reset(np.flatnonzero(mask), self._generators)
+        self._slots_left = self._last_slot - int(self._simulator.slots.max())
+
+    def _step_past_an_end(self, actions: Floats32) -> Floats:
+        """Lanes that ended in the last step spend this one on their reset."""
+        ended = self._simulator.slots >= self._last_slot
+        if self._autoreset is AutoresetMode.DISABLED:
+            raise ResetNeeded(f"lane {ended.argmax()} has ended; reset it with options={{'reset_mask': ...}}")
+        totals = self._simulator.step(actions, np.flatnonzero(~ended))
+        self._restart(ended)
+        return totals
 
     def _observe(self) -> Floats32:
         if self.render_mode == "human":

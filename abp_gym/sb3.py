@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from abp_gym._checks import require
 from abp_gym._scenario import Scenario
-from abp_gym._simulator import INFO_KEYS
+from abp_gym._simulator import INFO_KEYS, lane_info
 from abp_gym._types import Bools, Floats, Floats32
 from abp_gym._vector import BackpressureVectorEnv
 
@@ -91,16 +91,7 @@ class BackpressureVecEnv(VecEnv):
 
 
 def _lane_infos(infos: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
-    # Spelled out, because dict(zip(...)) for every lane would take as long as the slot itself.
-    return [
-        {
-            "backlog": backlog,
-            "arrived": arrived,
-            "delivered": delivered,
-            "dropped": dropped,
-            "TimeLimit.truncated": truncated,
-        }
-        for backlog, arrived, delivered, dropped in zip(
-            *(infos[key].tolist() for key in INFO_KEYS), strict=True
-        )
-    ]
+    lanes = list(map(lane_info, *(infos[key].tolist() for key in INFO_KEYS)))
+    for info in lanes:
+        info["TimeLimit.truncated"] = truncated
+    return lanes

@@ -18,7 +18,7 @@ class Agent:
     def __init__(self, env: Any) -> None:
         self._scenario = scenario_of(env)
         self._codec = Codec(self._scenario)
-        self._links = self._scenario.network.links.astype(np.uint64)  # (E, 2)
+        self._links = self._scenario.network.links.astype(np.uint32)  # (E, 2)
         self._memory: Memory = None
         self._batch_shape: tuple[int, ...] = ()
 

@@ -8,11 +8,11 @@ graph Laplacian does. Rows and columns of destinations are left out, by holding 
 import numpy as np
 
 from abp_gym._compiled import compiled, inlined
-from abp_gym._types import Bits, Bools, Floats, Ints
+from abp_gym._types import Bools, Floats, Ints, Links
 
 
 @compiled
-def gradient(rates: Floats, arrivals: Floats, links: Bits, destinations: Ints) -> Floats:
+def gradient(rates: Floats, arrivals: Floats, links: Links, destinations: Ints) -> Floats:
     """g = out(r) - in(r) - a, as (L, n, K), from rates (L, E, K) and arrivals (L, n, K)."""
     g = -arrivals
     for lane in range(len(g)):
@@ -38,7 +38,7 @@ def _coupling(slopes: Floats, saturated: Bools, out: Floats) -> None:
 
 @inlined
 def _diagonal_blocks(
-    slopes: Floats, coupling: Floats, links: Bits, destinations: Ints, blocks: Floats
+    slopes: Floats, coupling: Floats, links: Links, destinations: Ints, blocks: Floats
 ) -> None:
     """The lower triangles of D = blockdiag(H) + I, as (n, K, K)."""
     blocks[:] = 0.0
@@ -91,7 +91,7 @@ def _solve_blocks(factors: Floats, destinations: Ints, y: Floats) -> None:
 
 
 @inlined
-def _times_b(slopes: Floats, coupling: Floats, links: Bits, y: Floats, out: Floats) -> None:
+def _times_b(slopes: Floats, coupling: Floats, links: Links, y: Floats, out: Floats) -> None:
     """out = B y = (D - H) y: each node's own y, plus J times its neighbours'."""
     for node in range(len(y)):
         for k in range(y.shape[1]):
@@ -111,7 +111,7 @@ def _times_b(slopes: Floats, coupling: Floats, links: Bits, y: Floats, out: Floa
 
 @compiled
 def add_direction(
-    g: Floats, slopes: Floats, saturated: Bools, links: Bits, destinations: Ints, order: int
+    g: Floats, slopes: Floats, saturated: Bools, links: Links, destinations: Ints, order: int
 ) -> Floats:
     """d = -sum over t = 0..N of (D^-1 B)^t D^-1 g, as (L, n, K), for N = `order`."""
     _, n, flows = g.shape

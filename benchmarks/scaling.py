@@ -55,9 +55,11 @@ def whole_process(nodes: int, flows: int) -> float:
 def growth_table(title: str, sizes: list[tuple[int, int]]) -> None:
     settings = [setting(*size) for size in sizes]
     calls = {
-        f"{row} {kind}": call for row, each in enumerate(settings) for kind, call in enumerate(work(each))
+        f"{row} {kind}": (call, 10)
+        for row, each in enumerate(settings)
+        for kind, call in enumerate(work(each))
     }
-    times = seconds_per_call(calls, 20)
+    times = seconds_per_call(calls)
     rows, before = [], None
     for row, (nodes, flows) in enumerate(sizes):
         now = [times[f"{row} 0"] * 1e3, times[f"{row} 1"] * 1e3, *megabytes(settings[row])]

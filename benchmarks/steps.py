@@ -60,31 +60,29 @@ def decider(name: str) -> Callable[[], object]:
 
 
 def main() -> None:
-    singles = {
-        "CartPole-v1": stepper(gym.make("CartPole-v1"), resets=True),
-        "plain NumPy slot": numpy_stepper(),
-        "gym.make": stepper(gym.make(ID), resets=True),
-    }
     sb3 = BackpressureVecEnv(ID, LANES, seed=0)
     sb3.reset()
     actions = np.random.default_rng(0).uniform(-1, 1, (LANES, 200)).astype(np.float32)
     vector = f"gym.make_vec, {LANES} lanes"
-    batches = {
-        vector: stepper(gym.make_vec(ID, LANES)),
-        f"SB3 VecEnv, {LANES} lanes": lambda: sb3.step(actions),
+    # The step, and the env steps that it makes on average: the call that only resets makes none.
+    envs = {
+        "CartPole-v1": (stepper(gym.make("CartPole-v1"), resets=True), 1.0),
+        "plain NumPy slot": (numpy_stepper(), 1.0),
+        "gym.make": (stepper(gym.make(ID), resets=True), 1.0),
+        vector: (stepper(gym.make_vec(ID, LANES)), LANES * 200 / 201),
+        f"SB3 VecEnv, {LANES} lanes": (lambda: sb3.step(actions), LANES),
+        "gym.make_vec, 4,096 lanes": (stepper(gym.make_vec(ID, 4096)), 4096 * 200 / 201),
     }
-    agents = {name: decider(name) for name in ("bp", "softbp", "abp", "stable-abp")}
-    wide = {"gym.make_vec, 4,096 lanes": stepper(gym.make_vec(ID, 4096))}
-
-    batch_times = seconds_per_call(batches | agents, 200)
-    rates = {name: 1 / seconds for name, seconds in seconds_per_call(singles, 5000).items()}
-    rates |= {name: LANES / batch_times[name] for name in batches}
-    rates |= {name: 4096 / seconds for name, seconds in seconds_per_call(wide, 50).items()}
+    agents = ("bp", "softbp", "abp", "stable-abp")
+    times = seconds_per_call(
+        {name: (step, 4000 if steps == 1 else 201) for name, (step, steps) in envs.items()}
+        | {name: (decider(name), 200) for name in agents}
+    )
+    rates = {name: steps / times[name] for name, (_, steps) in envs.items()}
     rows = [[name, f"{rate:,.0f}", f"{rate / rates['CartPole-v1']:.2f}"] for name, rate in rates.items()]
     print_table("Stepping", ["", "steps a second", "x CartPole"], rows)
     rows = [
-        [name, f"{batch_times[name] / LANES * 1e6:.2f}", f"{batch_times[name] / batch_times[vector]:.2f}"]
-        for name in agents
+        [name, f"{times[name] / LANES * 1e6:.2f}", f"{times[name] / times[vector]:.2f}"] for name in agents
     ]
     print_table(f"Deciding for {LANES} lanes", ["agent", "µs a lane", "x the env's step"], rows)
 

@@ -5,15 +5,14 @@ import platform
 import time
 from collections.abc import Callable, Mapping
 
-ROUNDS = 9
+ROUNDS = 15
 
 
-def seconds_per_call(work: Mapping[str, Callable[[], object]], calls: int) -> dict[str, float]:
-    """The best of several rounds. The rounds are interleaved, so that a busy moment hits all alike."""
+def seconds_per_call(work: Mapping[str, tuple[Callable[[], object], int]]) -> dict[str, float]:
+    """For each (function, calls in a round), the best round. Rounds are interleaved, to meet the same noise."""
     best = dict.fromkeys(work, float("inf"))
     for _ in range(ROUNDS):
-        for name, call in work.items():
-            call()
+        for name, (call, calls) in work.items():
             start = time.perf_counter()
             for _ in range(calls):
                 call()
