@@ -58,7 +58,8 @@ class Codec:
             raise ValueError(
                 f"an observation here has {self.observation_size} entries, not shape {values.shape}"
             )
-        parts = _unpack(values.reshape(-1, self.observation_size), *self._queues, self.unit)
+        n, flows = self._queues
+        parts = _unpack(values.reshape(-1, self.observation_size), n, flows, self.unit)
         if values.ndim != 2:
             parts = tuple(part.reshape(values.shape[:-1] + part.shape[1:]) for part in parts)
         return Observation(*parts)

@@ -66,7 +66,8 @@ def make_scenario(
         on = base.network if network is None else read_network(network, default_capacity)
         if network is not None and not isinstance(network, Network):
             news += on.notes
-        plan = TrafficPlan(base, on, destinations, paper_rate=scenario is None and network is None)
+        kept = base if network is None else None
+        plan = TrafficPlan(on, kept, destinations, paper_rate=kept is not None and scenario is None)
         changes |= plan.resolve(rates, base.arrivals if arrivals is None else arrivals, load)
         load, news = plan.load, news + plan.surprises
     made = replace(base, **changes) if changes else base

@@ -154,4 +154,11 @@ class Outages:
     def draw(self, lanes: Ints, slots: Ints, capacity: Floats) -> None:
         """Write this slot's capacities (L, E)."""
         flip(lanes, self.keys, slots, self._failures.up, self._failures.down, self._up)
-        capacity[lanes] = self._up[lanes][:, self._pair_of] * self._capacity
+        _cut_links(lanes, self._up, self._pair_of, self._capacity, capacity)
+
+
+@compiled
+def _cut_links(lanes: Ints, up: Bools, pair_of: Ints, nominal: Floats, out: Floats) -> None:
+    for lane in lanes:
+        for link in range(len(nominal)):
+            out[lane, link] = nominal[link] * up[lane, pair_of[link]]

@@ -23,8 +23,8 @@ _DEFAULT_LOAD = 0.8
 class TrafficPlan:
     """After `resolve`, `load` is the load to rescale to, if any, and `surprises` what to warn of."""
 
-    def __init__(self, base: Scenario, network: Network, labels: Any, paper_rate: bool) -> None:
-        self._base = base
+    def __init__(self, network: Network, base: Scenario | None, labels: Any, paper_rate: bool) -> None:
+        self._base = base  # whose flows to keep; None with a new network
         self._network = network
         self._chosen = None if labels is None else _indices(network, labels)
         self._paper_rate = paper_rate
@@ -66,7 +66,7 @@ class TrafficPlan:
             return read_demands(Path(rates), self._network)
         if rates is not None:
             return Traffic(None, float_array("rates", rates), ())
-        if self._network is self._base.network and self._chosen is None:
+        if self._base is not None and self._chosen is None:
             self._notes += self._base.notes
             return Traffic(self._base.destinations, self._base.rates, ())
         if self._paper_rate:
@@ -94,7 +94,7 @@ class TrafficPlan:
     def _destinations(self) -> Ints:
         if self._chosen is not None:
             return self._chosen
-        if self._network is self._base.network:
+        if self._base is not None:
             return self._base.destinations
         return _pick_destinations(self._network)
 

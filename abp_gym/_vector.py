@@ -74,6 +74,8 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans")
         if seeds[0] is not None:
             super().reset(seed=seeds[0])
+        if self._generators[0] is None and not mask.all():
+            raise ResetNeeded("the first reset() must be of every lane")
         for lane in np.flatnonzero(mask):
             if seeds[lane] is not None or self._generators[lane] is None:
                 self._generators[lane] = seeding.np_random(seeds[lane])[0]

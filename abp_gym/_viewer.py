@@ -1,6 +1,6 @@
 """The three render modes. Imported only when something is rendered."""
 
-import warnings
+import logging
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,8 @@ class Viewer:
         self._pyplot = pyplot
         figure = pyplot.figure(**_SIZE)
         if not figure.canvas.required_interactive_framework:
-            warnings.warn("Matplotlib has no window to draw in; use render_mode='rgb_array'", stacklevel=2)
+            # Not `warnings.warn`: env checkers try every render mode, on servers too.
+            logging.getLogger("abp_gym").warning("there is no window to draw in; use render_mode='rgb_array'")
         return figure
 
     def close(self) -> None:

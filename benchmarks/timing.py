@@ -9,7 +9,7 @@ ROUNDS = 15
 
 
 def seconds_per_call(work: Mapping[str, tuple[Callable[[], object], int]]) -> dict[str, float]:
-    """For each (function, calls in a round), the best round. Rounds are interleaved, to meet the same noise."""
+    """The best round of each (function, calls in a round). Rounds interleave, to meet the same noise."""
     best = dict.fromkeys(work, float("inf"))
     for _ in range(ROUNDS):
         for name, (call, calls) in work.items():

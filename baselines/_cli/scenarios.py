@@ -51,8 +51,8 @@ def arrival_process(reference: str) -> Any:
 
 def _title(options: Namespace, env: str) -> str:
     """Names every change to the id, so that no table passes for the id's own results."""
-    words = [env] if options.env or not options.scenario else []
-    for flag in SCENARIO_FLAGS[1:]:
+    words = [name for name in (options.scenario, options.env) if name] or [env]
+    for flag in SCENARIO_FLAGS[2:]:
         if (value := getattr(options, flag)) is not None:
             values = value if isinstance(value, list) else [value]
             words += [

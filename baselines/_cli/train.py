@@ -92,4 +92,4 @@ def _resumed(options: Namespace) -> tuple[str, Run]:
     if options.steps and options.steps < training.steps:
         raise ValueError(f"--steps counts all steps, and this run has already made {training.steps:,}")
     training.total_steps = options.steps or training.total_steps
-    return f"--scenario {options.resume}", training
+    return str(options.resume), training

@@ -16,7 +16,7 @@ from tests.helpers import IDS, make, python, rollout
 @pytest.mark.parametrize("name", IDS)
 def test_both_checkers_pass_without_a_warning(name):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        check_env(gym.make(name).unwrapped, skip_render_check=True)
+        check_env(gym.make(name).unwrapped)
         sb3_check_env(gym.make(name))
     assert [str(warning.message) for warning in caught] == []
 

@@ -54,9 +54,9 @@ def test_sb3_tiles_the_lanes():
     assert env.render().shape == (1280, 800, 3)
 
 
-def test_human_mode_says_when_there_is_no_window():
+def test_human_mode_says_when_there_is_no_window(caplog):
     env = make(render_mode="human")
-    with pytest.warns(UserWarning, match="no window"):
-        env.reset(seed=0)
+    env.reset(seed=0)
+    assert "no window" in caplog.text
     assert env.render() is None
     env.close()

@@ -7,6 +7,7 @@ import pytest
 
 from abp_gym import Bursty, Failures, Switching, evaluate, load_scenario
 from baselines import BP
+from baselines._catalogue import CATALOGUE
 from baselines._report.plots import style
 from tests.helpers import make, python
 
@@ -80,8 +81,8 @@ def test_users_text_stays_text(cli):
 
 def test_every_keyword_is_a_flag(cli):
     cli(
-        "inspect --save a.json --destinations 2 9 --rates 3 --dynamics paper --reward throughput --buffer 8",
-        *"--failures 5 2 --arrivals bursty --bursts 2 6 --law uniform".split(),
+        "inspect --save a.json --destinations 2 9 --rates 3 --dynamics paper --reward throughput "
+        "--buffer 8 --failures 5 2 --arrivals bursty --bursts 2 6 --law uniform"
     )
     saved = load_scenario("a.json")
     assert (saved.destinations.tolist(), saved.rates.max(), saved.dynamics, saved.reward) == (
@@ -154,8 +155,6 @@ def test_reproduce(cli):
 
 
 def test_no_two_built_in_agents_look_alike():
-    from baselines._catalogue import CATALOGUE
-
     names = [*CATALOGUE, "ppo", "sac", "pathwise"]
     assert len({str(style(name)) for name in names}) == len(names)
 
@@ -167,9 +166,10 @@ def test_help_imports_nothing_slow():
 
 def test_without_torch_compare_runs_and_train_names_the_extra(tmp_path):
     out = python(
-        "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None; sys.stderr = sys.stdout\n"
+        "import sys; sys.stderr = sys.stdout\n"
+        "sys.modules['torch'] = sys.modules['stable_baselines3'] = None\n"
         "from baselines._cli.main import main\n"
-        "print(main('compare --agents learned --episodes 2 --slots 5'.split()), main(['train']))",
+        "print(main('compare --agents learned --slots 5'.split()), main(['train']))",
         cwd=tmp_path,
     )
     assert 'pip install ".[train]"' in out and out.endswith("0 2\n")

@@ -103,9 +103,8 @@ def test_ctrl_c_saves_what_was_learned(tmp_path):
     assert make_agent(record.parent, make()).num_timesteps == read(record)["steps"]
 
 
-@pytest.mark.parametrize("algo", ["pathwise"])
-def test_a_format_1_run_opens_and_scores_as_it_did(algo):
-    folder = STORED / f"run-1-{algo}"
+def test_a_format_1_run_opens_and_scores_as_it_did():
+    folder = STORED / "run-1-pathwise"
     record = read(folder / "run.json")
     env = make(scenario=STORED / "two-flows-1.json")
     result = evaluate(make_agent(folder, env), env, episodes=2, slots=record["slots"], seed=2**39)
