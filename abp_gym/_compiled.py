@@ -53,16 +53,17 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, inline="always", error_model="numpy")
 
 
-def over_lanes(kernel: Callable[..., None], lanes: Ints, work_per_lane: int, *arguments: Any) -> None:
-    """Call `kernel(part, *arguments)` on parts that cover the lanes, in threads where that pays.
+def threads_for(lanes: int, work_per_lane: int) -> int:
+    """How many threads pay."""
+    return max(1, min(lanes * work_per_lane // _WORK_PER_THREAD, _THREADS, lanes))
+
+
+def in_threads(threads: int, kernel: Callable[..., None], lanes: Ints, *arguments: Any) -> None:
+    """Call `kernel(part, *arguments)` on parts that cover the lanes.
 
     Numba's own `parallel=True` would make forked workers abort, so these are Python threads.
     """
-    threads = len(lanes) * work_per_lane // _WORK_PER_THREAD
-    if threads < 2 or _THREADS < 2:
-        kernel(lanes, *arguments)
-        return
-    first, *rest = np.array_split(lanes, min(threads, _THREADS, len(lanes)))
+    first, *rest = np.array_split(lanes, threads)
     others = [_pool(os.getpid()).submit(kernel, part, *arguments) for part in rest]
     try:
         kernel(first, *arguments)
@@ -74,4 +75,4 @@ def over_lanes(kernel: Callable[..., None], lanes: Ints, work_per_lane: int, *ar
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process: a forked child inherits its parent's pool, but not the threads."""
-    return ThreadPoolExecutor(_THREADS - 1)
+    return ThreadPoolExecutor(max(_THREADS - 1, 1))

@@ -8,7 +8,7 @@ from abp_gym._codec import checked_actions
 from abp_gym._dynamics import Totals
 from abp_gym._env_base import RENDER_FPS, RENDER_MODES, EnvBase, checked_render_mode
 from abp_gym._keywords import make_scenario
-from abp_gym._simulator import INFO_KEYS, Simulator, lane_info
+from abp_gym._simulator import INFO_KEYS, Simulator
 from abp_gym._types import Floats, Floats32
 
 
@@ -68,10 +68,11 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         actions = checked_actions(action, (simulator.codec.action_size,))
-        totals = Totals(*simulator.step(actions[None], simulator.lanes).ravel().tolist())
+        totals = Totals._make(simulator.step(actions[None], simulator.lanes).ravel().tolist())
         if self.render_mode == "human":
             self.render()
-        info = lane_info(*totals[:4])
+        backlog, arrived, delivered, dropped, _, _ = totals
+        info = {"backlog": backlog, "arrived": arrived, "delivered": delivered, "dropped": dropped}
         return simulator.observe()[0], simulator.reward(totals), False, False, info
 
     def render(self) -> Any:

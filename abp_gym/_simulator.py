@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from abp_gym._codec import Codec, observe
-from abp_gym._compiled import over_lanes
+from abp_gym._compiled import in_threads, threads_for
 from abp_gym._dynamics import Totals, advance, unrolled_flows
 from abp_gym._rewards import REWARDS
 from abp_gym._scenario import Scenario, finite_hops
 from abp_gym._sources import Outages, arrival_source
 from abp_gym._types import Floats, Floats32, Ints
+
+INFO_KEYS = Totals._fields[:4]
 
 
 class Simulator:
@@ -29,6 +31,7 @@ class Simulator:
         self._source = arrival_source(scenario, lanes)
         self._outages = Outages(scenario.failures, network, lanes) if scenario.failures else None
         hops = finite_hops(scenario)
+        self._threads = threads_for(lanes, self.codec.action_size)
         self._totals_shape = (len(Totals._fields), lanes)
         self._operands = (  # the arguments of `advance` between the actions and the totals
             self.arrivals,
@@ -65,7 +68,10 @@ class Simulator:
         """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (6, L)."""
         totals = np.zeros(self._totals_shape)
         self._source.draw(lanes, self.slots, self.arrivals)
-        over_lanes(advance, lanes, actions.shape[1], actions, *self._operands, totals)
+        if self._threads > 1:
+            in_threads(self._threads, advance, lanes, actions, *self._operands, totals)
+        else:
+            advance(lanes, actions, *self._operands, totals)
         if self._outages:
             self._outages.draw(lanes, self.slots, self.capacity)
         return totals
@@ -88,11 +94,3 @@ class Simulator:
 
     def reward(self, totals: Totals) -> Any:
         return self._reward(totals, self._longest_route) / self._total_rate
-
-
-INFO_KEYS = Totals._fields[:4]
-
-
-def lane_info(backlog: float, arrived: float, delivered: float, dropped: float) -> dict[str, Any]:
-    """Spelled out, because dict(zip(...)) would take as long as the slot itself."""
-    return {"backlog": backlog, "arrived": arrived, "delivered": delivered, "dropped": dropped}

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from abp_gym._checks import require
 from abp_gym._scenario import Scenario
-from abp_gym._simulator import INFO_KEYS, lane_info
+from abp_gym._simulator import INFO_KEYS
 from abp_gym._types import Bools, Floats, Floats32
 from abp_gym._vector import BackpressureVectorEnv
 
@@ -91,7 +91,14 @@ class BackpressureVecEnv(VecEnv):
 
 
 def _lane_infos(infos: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
-    lanes = list(map(lane_info, *(infos[key].tolist() for key in INFO_KEYS)))
-    for info in lanes:
-        info["TimeLimit.truncated"] = truncated
-    return lanes
+    """Spelled out, because dict(zip(...)) would take as long as the slot itself."""
+    return [
+        {
+            "backlog": queued,
+            "arrived": new,
+            "delivered": out,
+            "dropped": lost,
+            "TimeLimit.truncated": truncated,
+        }
+        for queued, new, out, lost in zip(*(infos[key].tolist() for key in INFO_KEYS), strict=True)
+    ]
