@@ -18,7 +18,7 @@ from abp_gym._types import Floats
 Document = dict[str, Any]
 
 _FORMAT = 1
-_MAX_UNASKED_LP = 30_000  # links x flows; a larger linear program can take minutes
+_MAX_UNASKED_LP = 20_000  # links x flows; a larger linear program can take longer than the comparison
 
 
 @dataclass(frozen=True)

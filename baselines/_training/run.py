@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym._checks import one_of, require
+from abp_gym._checks import number, one_of, require, whole_number
 from abp_gym._codec import Codec
 from abp_gym._scenario import Scenario, scenario_of
 from abp_gym._scenario_file import from_document, to_document
@@ -58,6 +58,9 @@ def read_run(folder: Path) -> Run:
     document = read_document(folder / RECORD, "run", _FORMAT)
     try:
         one_of("algorithm", document["algo"], ALGORITHMS)
+        for name, least in {"seed": 0, "slots": 1, "total_steps": 1, "steps": 0}.items():
+            whole_number(name, document[name], least)
+        number("seconds", document["seconds"])
         scenario = from_document(document["scenario"])
         run = Run(folder, scenario=scenario, **{name: document[name] for name in _PLAIN_FIELDS})
     except KeyError as error:
