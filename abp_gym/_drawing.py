@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
@@ -15,13 +14,13 @@ from matplotlib.ticker import StrMethodFormatter
 
 from abp_gym._labels import plot_text
 from abp_gym._network import Network
+from abp_gym._positions import node_positions
 from abp_gym._scenario import Scenario
 from abp_gym._types import Floats
 
 _USE_COLOURS = LinearSegmentedColormap.from_list("use", ["#d9d9d9", "#56B4E9", "#08306b"])
 _DOWN_COLOUR = (0.8, 0.1, 0.5, 1.0)
 _MAX_LABELLED = 40
-_MAX_LAID_OUT = 300  # more nodes than this get a layout that is quicker and rougher
 
 
 class NetworkPicture:
@@ -114,32 +113,3 @@ class NetworkPicture:
             self.figure.colorbar(colours, bar, orientation="horizontal", format=StrMethodFormatter(form))
             bar.set_xlabel(label, fontsize=9)
             bar.tick_params(labelsize=8)
-
-
-def node_positions(network: Network) -> Floats:
-    """(n, 2) real coordinates where they are known, and near their neighbours where not."""
-    graph = nx.Graph()
-    graph.add_nodes_from(range(len(network.nodes)))
-    graph.add_edges_from(network.links.tolist())
-    points = np.full((len(graph), 2), np.nan) if network.positions is None else network.positions.copy()
-    known: Any = np.isfinite(points).all(axis=1)
-    if known.sum() < 2 or np.ptp(points[known], axis=0).max() == 0:
-        if len(graph) > _MAX_LAID_OUT:
-            return np.array(list(nx.spring_layout(graph, iterations=20, seed=0).values()))
-        start = nx.kamada_kawai_layout(graph) if nx.is_connected(graph) else None
-        # A few steps of repulsion move nodes off the edges that would pass behind them.
-        layout = nx.spring_layout(
-            graph, pos=start, iterations=50 if len(graph) < 30 or not start else 0, seed=0
-        )
-        return np.array(list(layout.values())) * (1.3, 1.0)
-    spread = np.ptp(points[known], axis=0).max()
-    nearest_first = [node for layer in nx.bfs_layers(graph, np.flatnonzero(known).tolist()) for node in layer]
-    for node in (*nearest_first, *graph):
-        if not known[node]:
-            turn = 2.4 * node  # the golden angle, which keeps a hub's leaves apart
-            anchors = [other for other in graph[node] if known[other]] or np.flatnonzero(known)
-            points[node] = points[anchors].mean(axis=0) + 0.06 * spread * np.array(
-                [np.cos(turn), np.sin(turn)]
-            )
-            known[node] = True
-    return points

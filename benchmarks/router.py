@@ -2,10 +2,16 @@
 
 python benchmarks/router.py            random networks, and the long-run verdict
 python benchmarks/router.py FILE...    these networks (files, or names such as topozoo/Abilene)
+
+With --weights FILE, another router takes the shipped one's place.
 """
 
-import sys
+import argparse
 import warnings
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -17,45 +23,64 @@ SIZES = (10, 20, 30, 40, 50, 60)
 PER_SIZE = 10
 EPISODES = 3
 
+Router = Callable[[Any], LearnedRouter]
 
-def backlogs(scenario: Scenario) -> tuple[float, float]:
+
+def backlogs(router: Router, scenario: Scenario) -> tuple[float, float]:
     env = gym.make_vec("Backpressure-v0", EPISODES, scenario=scenario)
-    learned, stable = (evaluate(agent(env), env, episodes=EPISODES) for agent in (LearnedRouter, StableABP))
+    learned, stable = (evaluate(agent(env), env, episodes=EPISODES) for agent in (router, StableABP))
     return learned.backlog, stable.backlog
 
 
-def verdict(scenario: Scenario) -> str:
+def verdict(router: Router, scenario: Scenario) -> str:
     env = gym.make_vec("Backpressure-v0", 5, scenario=scenario, load=0.9, max_episode_steps=10_000)
-    return stability(LearnedRouter(env), env).verdict
+    return stability(router(env), env).verdict
 
 
-def random_networks() -> None:
+def random_networks(router: Router) -> None:
     print("| nodes | wins | median ratio | worst ratio | long run at load 0.9 |\n| --- |" + " ---: |" * 4)
     everything: list[float] = []
+    verdicts: list[str] = []
     for nodes in SIZES:
         seeds = range(10 * nodes, 10 * nodes + PER_SIZE)
         scenarios = [random_scenario(seed, nodes=nodes, load=0.8, arrivals="switching") for seed in seeds]
-        ratios = [learned / stable for learned, stable in map(backlogs, scenarios)]
+        ratios = [learned / stable for learned, stable in map(partial(backlogs, router), scenarios)]
         everything += ratios
-        print(f"| {nodes} | {summary(ratios)} | {verdict(scenarios[0])} |", flush=True)
-    print(f"| all | {summary(everything)} | |")
+        verdicts += [verdict(router, scenario) for scenario in scenarios]
+        print(f"| {nodes} | {summary(ratios, verdicts[-PER_SIZE:])} |", flush=True)
+    print(f"| all | {summary(everything, verdicts)} |")
 
 
-def summary(ratios: list[float]) -> str:
-    return (
-        f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)} | {np.median(ratios):.2f} | {max(ratios):.2f}"
-    )
+def summary(ratios: list[float], verdicts: list[str]) -> str:
+    wins = f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"
+    counts = ", ".join(f"{count} {word}" for word, count in Counter(verdicts).most_common())
+    return f"{wins} | {np.median(ratios):.2f} | {max(ratios):.2f} | {counts}"
 
 
-def real_networks(sources: list[str]) -> None:
+def real_networks(router: Router, sources: list[str]) -> None:
     warnings.simplefilter("ignore", AssumptionWarning)
-    print("| network | nodes | learned | stable-abp | ratio |\n| --- |" + " ---: |" * 4)
+    print(
+        "| network | nodes | learned | stable-abp | ratio | long run at load 0.9 |\n| --- |" + " ---: |" * 5
+    )
     for source in sources:
         scenario = make_scenario(network=source, load=0.8, arrivals="switching")
-        learned, stable = backlogs(scenario)
+        learned, stable = backlogs(router, scenario)
         size = f"{scenario.network.name} | {len(scenario.network.nodes)}"
-        print(f"| {size} | {learned:,.1f} | {stable:,.1f} | {learned / stable:.2f} |", flush=True)
+        scores = f"{learned:,.1f} | {stable:,.1f} | {learned / stable:.2f}"
+        print(f"| {size} | {scores} | {verdict(router, scenario)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("networks", nargs="*")
+    parser.add_argument("--weights")
+    options = parser.parse_args()
+    router: Router = partial(LearnedRouter, weights=options.weights) if options.weights else LearnedRouter
+    if options.networks:
+        real_networks(router, options.networks)
+    else:
+        random_networks(router)
 
 
 if __name__ == "__main__":
-    real_networks(sys.argv[1:]) if sys.argv[1:] else random_networks()
+    main()

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from abp_gym import Scenario
 from abp_gym._drawing import NetworkPicture
-from abp_gym._types import Floats
+from abp_gym._types import Floats, Ints
 from baselines._report.plots import finish, new_figure, save, style
 
 Series = Mapping[str, Floats]
@@ -26,11 +26,17 @@ def measure(steady: Series, switching: Series) -> dict[str, dict[str, list[float
         level = backlog[:, SLOTS // 2 : SLOTS].mean(axis=1)
         numbers[agent] = {
             "backlog": level.tolist(),
-            "settling": ((backlog >= 0.9 * level[:, None]).argmax(axis=1) + 1).tolist(),
+            "settling": _settling(backlog[:, :SLOTS], level).tolist(),
             "switching": switching[agent][:, SLOTS // 2 :].mean(axis=1).tolist(),
             "late": backlog[:, -(backlog.shape[1] // 10) :].mean(axis=1).tolist(),
         }
     return numbers
+
+
+def _settling(backlog: Floats, level: Floats) -> Ints:
+    """The middle of the first 9 slots whose mean is within 10% of the level, or else of the nearest 9."""
+    smooth = np.lib.stride_tricks.sliding_window_view(backlog, 9, axis=1).mean(axis=-1)
+    return np.maximum(abs(smooth - level[:, None]), 0.1 * level[:, None]).argmin(axis=1) + 5
 
 
 def table(numbers: Mapping[str, Mapping[str, list[float]]], slots: int) -> list[list[str]]:
@@ -45,7 +51,7 @@ def table(numbers: Mapping[str, Mapping[str, list[float]]], slots: int) -> list[
         ["the same, switching", *ours("switching")],
         [f"slots {slots - slots // 10:,} to {slots:,}", *ours("late")],
         ["slots to settle, the paper", *(_PAPER_SETTLING.get(agent, "-") for agent in numbers)],
-        ["slots to reach 90%", *ours("settling")],
+        ["slots to come within 10%", *ours("settling")],
     ]
 
 

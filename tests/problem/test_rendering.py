@@ -5,7 +5,7 @@ import pytest
 from gymnasium.wrappers import RecordVideo
 
 from abp_gym import Network, random_scenario
-from abp_gym._drawing import node_positions
+from abp_gym._positions import node_positions
 from abp_gym.sb3 import BackpressureVecEnv
 from tests.helpers import digraph, make, rollout
 
