@@ -19,7 +19,7 @@ def amount(value: float, like: float | None = None) -> str:
     if 0 < size < 1e-4:
         return f"{value:.3g}"
     decimals = max(0, 2 - math.floor(math.log10(size))) if 0 < size < math.inf else 0
-    return f"{value:,.{decimals}f}"
+    return f"{value:z,.{decimals}f}"
 
 
 def aligned(rows: list[list[str]]) -> str:

@@ -87,11 +87,10 @@ def _agent_entry(name: str, comparison: Comparison) -> Document:
         "flows": _flow_entries(result, comparison.scenario),
     }
     if comparison.best is not None:
-        # A bound within the solver's tolerance of 0 is 0, and gives no ratio.
+        # Under the paper's dynamics the bound can be next to nothing, and a ratio to it would be noise.
         best = comparison.best.mean(axis=1)
-        entry |= _estimate(
-            "ratio_to_bound", paired_ratio(scores, best * (best > 1e-7 * result.arrived.mean()))
-        )
+        usable = best.mean() > 0.01 * result.arrived.mean()
+        entry |= _estimate("ratio_to_bound", paired_ratio(scores, best) if usable else None)
     if name in comparison.stability:
         entry["stability"] = comparison.stability[name]._asdict()
     return entry

@@ -55,6 +55,16 @@ def test_figures_without_a_meaning_are_null(cli, flags):
     assert "nan" not in table
 
 
+def test_a_bound_of_next_to_nothing_gives_no_ratio(cli):
+    Path("net.csv").write_text("a,b,1000\n")
+    flags = "--network net.csv --destinations b --arrivals constant --dynamics paper --slots 3 --episodes 1"
+    # The link falls short by 1, or by 100, a slot, so the least mean backlog is 2, or 200.
+    for rate, bound, has_ratio in [(1001, 2, False), (1100, 200, True)]:
+        cli(f"compare {flags} --rates {rate} --agents bp --bound --json r.json")
+        assert read("r.json")["bound"] == pytest.approx(bound)
+        assert (read("r.json")["agents"]["bp"]["ratio_to_bound"] is not None) == has_ratio
+
+
 def test_users_own_code_runs_from_the_current_folder(cli):
     Path("my_code.py").write_text(
         "from baselines import BP as make\n"
