@@ -22,14 +22,17 @@ from baselines import LearnedRouter, StableABP
 SIZES = (10, 20, 30, 40, 50, 60)
 PER_SIZE = 10
 EPISODES = 3
+# A default episode includes StableABP's slow start, so the settled backlog is compared too.
+EPISODE, SETTLED = slice(0, 200), slice(500, 1000)
 
 Router = Callable[[Any], LearnedRouter]
 
 
-def backlogs(router: Router, scenario: Scenario) -> tuple[float, float]:
-    env = gym.make_vec("Backpressure-v0", EPISODES, scenario=scenario)
-    learned, stable = (evaluate(agent(env), env, episodes=EPISODES) for agent in (router, StableABP))
-    return learned.backlog, stable.backlog
+def ratios(router: Router, scenario: Scenario) -> list[float]:
+    """The router's backlog over StableABP's, in a default episode and once settled."""
+    env = gym.make_vec("Backpressure-v0", EPISODES, scenario=scenario, max_episode_steps=SETTLED.stop)
+    learned, stable = (evaluate(agent(env), env, episodes=EPISODES).queued for agent in (router, StableABP))
+    return [learned[:, slots].mean() / stable[:, slots].mean() for slots in (EPISODE, SETTLED)]
 
 
 def verdict(router: Router, scenario: Scenario) -> str:
@@ -38,35 +41,35 @@ def verdict(router: Router, scenario: Scenario) -> str:
 
 
 def random_networks(router: Router) -> None:
-    print("| nodes | wins | median ratio | worst ratio | long run at load 0.9 |\n| --- |" + " ---: |" * 4)
-    everything: list[float] = []
+    print("| nodes | wins | median | worst | settled: wins | median | worst | long run at load 0.9 |")
+    print("| --- |" + " ---: |" * 7)
+    scores: list[list[float]] = []
     verdicts: list[str] = []
     for nodes in SIZES:
         seeds = range(10 * nodes, 10 * nodes + PER_SIZE)
         scenarios = [random_scenario(seed, nodes=nodes, load=0.8, arrivals="switching") for seed in seeds]
-        ratios = [learned / stable for learned, stable in map(partial(backlogs, router), scenarios)]
-        everything += ratios
+        scores += [ratios(router, scenario) for scenario in scenarios]
         verdicts += [verdict(router, scenario) for scenario in scenarios]
-        print(f"| {nodes} | {summary(ratios, verdicts[-PER_SIZE:])} |", flush=True)
-    print(f"| all | {summary(everything, verdicts)} |")
+        print(f"| {nodes} | {summary(scores[-PER_SIZE:], verdicts[-PER_SIZE:])} |", flush=True)
+    print(f"| all | {summary(scores, verdicts)} |")
 
 
-def summary(ratios: list[float], verdicts: list[str]) -> str:
-    wins = f"{sum(ratio < 1 for ratio in ratios)} of {len(ratios)}"
+def summary(scores: list[list[float]], verdicts: list[str]) -> str:
+    windows = [
+        f"{(each < 1).sum()} of {len(each)} | {np.median(each):.2f} | {each.max():.2f}"
+        for each in np.transpose(scores)
+    ]
     counts = ", ".join(f"{count} {word}" for word, count in Counter(verdicts).most_common())
-    return f"{wins} | {np.median(ratios):.2f} | {max(ratios):.2f} | {counts}"
+    return " | ".join([*windows, counts])
 
 
 def real_networks(router: Router, sources: list[str]) -> None:
     warnings.simplefilter("ignore", AssumptionWarning)
-    print(
-        "| network | nodes | learned | stable-abp | ratio | long run at load 0.9 |\n| --- |" + " ---: |" * 5
-    )
+    print("| network | nodes | ratio | settled | long run at load 0.9 |\n| --- |" + " ---: |" * 4)
     for source in sources:
         scenario = make_scenario(network=source, load=0.8, arrivals="switching")
-        learned, stable = backlogs(router, scenario)
         size = f"{scenario.network.name} | {len(scenario.network.nodes)}"
-        scores = f"{learned:,.1f} | {stable:,.1f} | {learned / stable:.2f}"
+        scores = " | ".join(f"{ratio:.2f}" for ratio in ratios(router, scenario))
         print(f"| {size} | {scores} | {verdict(router, scenario)} |", flush=True)
 
 

@@ -129,7 +129,7 @@ def _legend(results: Sequence[Document]) -> list[str]:
     if long_runs := results[0].get("long_runs"):
         lines.append(
             f"Growth is in packets a slot, late in {long_runs['episodes']} runs "
-            f"of {long_runs['slots']:,} slots."
+            f"of {long_runs['slots']:,} slots. Queues that are still filling then count as diverging."
         )
     remarks = {name: CATALOGUE[name].remark for name in results[0]["agents"] if name in CATALOGUE}
     return lines + [f"{name} {remark}." for name, remark in remarks.items() if remark]
