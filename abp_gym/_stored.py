@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from abp_gym._checks import whole_number
 from abp_gym._readers.text import parse_json, read_text
 
 _MAX_BYTES = 2**30  # a scenario may hold a trace
@@ -42,9 +43,10 @@ def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[
 def check_document(document: Any, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("kind") != kind:
         raise ValueError(f"not an abp-gym {kind} file")
-    if document.get("format") not in range(1, newest + 1):
+    version = whole_number("format", document.get("format"), least=1)
+    if version > newest:
         raise ValueError(
-            f"this {kind} has format {document.get('format')!r}, and this abp-gym reads formats up to "
-            f"{newest}; upgrade abp-gym"
+            f"this {kind} has format {version}, and this abp-gym reads formats up to {newest}; "
+            "upgrade abp-gym"
         )
     return document

@@ -1,6 +1,7 @@
 """The entry point: pick the command, and turn errors and warnings into single lines."""
 
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,8 @@ INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # its encoding may lack a node's letters
     parser = build_parser()
     try:
         options = parser.parse_args(arguments)

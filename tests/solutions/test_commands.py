@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -167,6 +168,16 @@ def test_reproduce(cli):
 def test_no_two_built_in_agents_look_alike():
     names = [*CATALOGUE, "ppo", "sac", "pathwise"]
     assert len({str(style(name)) for name in names}) == len(names)
+
+
+def test_names_that_the_terminal_cannot_encode_are_spelled_out(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to\nŁódź,Kraków\n", encoding="utf-8")
+    out = python(
+        "from baselines._cli.main import main; print(main('inspect --network links.csv'.split()))",
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert r"Krak\xf3w" in out and out.endswith("\n0\n")
 
 
 def test_help_imports_nothing_slow():
