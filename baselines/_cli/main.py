@@ -65,7 +65,7 @@ def _announce_compiling(tell: Any) -> AbstractContextManager[Any]:
 
     class Announcer(event.Listener):
         def on_start(self, _: Any) -> None:
-            tell("compiling for first use, which takes some seconds; the result is kept for next time")
+            tell("compiling for first use, which takes some seconds")
 
         def on_end(self, _: Any) -> None:
             """Numba requires this method."""
