@@ -77,8 +77,8 @@ def new_figure() -> tuple[Figure, Axes]:
 def finish(axes: Axes, log: bool = False, legend: bool = True) -> None:
     """With `log`, the y axis is logarithmic if all the lines are above 0."""
     lines = axes.get_lines()
-    lowest = min(np.min(line.get_ydata()) for line in lines)
-    highest = max(np.max(line.get_ydata()) for line in lines)
+    heights = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in lines])
+    lowest, highest = heights.min(), heights.max()
     if log and 0 < lowest < highest / 5:
         axes.set_yscale("log")
         axes.set_ylim(lowest / 1.3, highest * 1.3)
