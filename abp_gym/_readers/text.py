@@ -8,10 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abp_gym._limits import check_limit
 
 MAX_FILE_BYTES = 64_000_000
 MAX_NESTING = 100
+_BRACKETS_AT_ONCE = 65_536  # so that checking a large file's nesting takes little memory
 
 _MARKS = {  # UTF-32 comes first because its little-endian mark starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -112,10 +115,13 @@ def _check_json_nesting(text: str) -> None:
     unescaped = text.encode(errors="replace").replace(b"\\\\", b"").replace(b'\\"', b"")
     others = bytes(set(range(256)) - set(b'[]{}"'))
     marks = unescaped.translate(None, others).replace(b'""', b"")  # most strings hold no bracket
+    brackets = b"".join(marks.split(b'"')[::2])
+    steps = np.frombuffer(brackets.translate(bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")), np.int8)
     depth = 0
-    for bracket in b"".join(marks.split(b'"')[::2]):
-        depth += 1 if bracket in b"[{" else -1
-        check_limit("levels of nesting", depth, MAX_NESTING)
+    for start in range(0, len(steps), _BRACKETS_AT_ONCE):
+        depths = depth + steps[start : start + _BRACKETS_AT_ONCE].cumsum()
+        check_limit("levels of nesting", int(depths.max()), MAX_NESTING)
+        depth = depths[-1]
 
 
 def _json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -37,6 +37,15 @@ def test_too_many_nodes_in_an_edge_list(save):
         read_network(save("".join(f"a{i} b{i}\n" for i in range(MAX_NODES // 2 + 1))))
 
 
+def test_json_nesting_is_counted_across_a_long_file():
+    def nested(levels):
+        return "[" * 60 + "[]," * 100_000 + "[" * (levels - 60) + "]" * levels
+
+    assert len(parse_json(nested(MAX_NESTING))) == 1
+    with pytest.raises(ValueError, match=f"levels of nesting: {MAX_NESTING + 1}"):
+        parse_json(nested(MAX_NESTING + 1))
+
+
 def test_brackets_in_json_strings_are_not_nesting():
     brackets = "[" * (MAX_NESTING + 1)
     assert parse_json(rf'["\\", "\"{brackets}"]') == ["\\", f'"{brackets}']
