@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import networkx as nx
@@ -7,6 +8,7 @@ import numpy as np
 
 import abp_gym  # noqa: F401
 
+STORED = Path(__file__).with_name("stored")
 IDS = [name for name in gym.registry if name.startswith("Backpressure")]
 COMMAND = [sys.executable, "-c", "import sys; from baselines._cli.main import main; sys.exit(main())"]
 

@@ -1,6 +1,5 @@
 import json
 import warnings
-from pathlib import Path
 
 import gymnasium as gym
 import networkx as nx
@@ -23,7 +22,7 @@ from abp_gym import (
     save_scenario,
 )
 from abp_gym._scenario_file import from_document, to_document
-from tests.helpers import digraph, line, make, rollout
+from tests.helpers import STORED, digraph, line, make, rollout
 
 ISLANDS = digraph((0, 1, 5), (1, 0, 5), (2, 3, 5), (3, 2, 5))
 
@@ -152,7 +151,7 @@ def test_a_saved_scenario_loads_exactly(keywords, tmp_path):
 
 
 def test_a_format_1_scenario_opens():
-    scenario = load_scenario(Path(__file__).parents[1] / "stored" / "scenario-1.json")
+    scenario = load_scenario(STORED / "scenario-1.json")
     assert scenario.network.nodes == ("Zürich", 7)
     assert scenario.arrivals[:, 0, 0].tolist() == [1.5, 0, 3]
     assert (scenario.buffer, scenario.failures) == (9, Failures(4, 2))

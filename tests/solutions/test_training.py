@@ -4,16 +4,14 @@ import subprocess
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from abp_gym import BackpressureVectorEnv, evaluate
+from abp_gym import BackpressureVectorEnv
 from baselines import make_agent
 from baselines._training import cloning
 from tests.helpers import COMMAND, make
 
 QUICK = "--episodes 2 --slots 20 --agents abp"
-STORED = Path(__file__).parents[1] / "stored"
 
 
 def read(name):
@@ -101,11 +99,3 @@ def test_ctrl_c_saves_what_was_learned(tmp_path):
     assert "--resume" in errors and "Traceback" not in errors
     assert 0 < read(record)["steps"] < read(record)["total_steps"]
     assert make_agent(record.parent, make()).num_timesteps == read(record)["steps"]
-
-
-def test_a_format_1_run_opens_and_scores_as_it_did():
-    folder = STORED / "run-1-pathwise"
-    record = read(folder / "run.json")
-    env = make(scenario=STORED / "two-flows-1.json")
-    result = evaluate(make_agent(folder, env), env, episodes=2, slots=record["slots"], seed=2**39)
-    assert np.mean(result.undelivered) == pytest.approx(record["curve"][-1][1], rel=1e-4)

@@ -1,0 +1,84 @@
+"""The public interface as data. `python -m tests.surface` prints it, to be frozen at a release."""
+
+import argparse
+import importlib
+import inspect
+import json
+
+import gymnasium as gym
+
+from baselines._catalogue import CATALOGUE
+from baselines._cli.parser import build_parser
+from tests.helpers import IDS
+
+MODULES = ["abp_gym", "abp_gym.sb3", "abp_gym.wrappers", "abp_gym.differentiable", "baselines"]
+_OURS = ("abp_gym", "baselines")
+
+
+def _plain(default):
+    if default is inspect.Parameter.empty:
+        return "required"
+    return repr(default) if isinstance(default, bool | int | float | str | tuple | list | None) else "object"
+
+
+def _parameters(function):
+    """name -> [its position, or how else it is passed; its default]"""
+    return {
+        each.name: [
+            place if each.kind is each.POSITIONAL_OR_KEYWORD else each.kind.name,
+            _plain(each.default),
+        ]
+        for place, each in enumerate(inspect.signature(function).parameters.values())
+    }
+
+
+def _members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith(_OURS)]
+    names = {name for base in ours for name in (*vars(base), *getattr(base, "__annotations__", ()))}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def names():
+    """Every public function, class, method and attribute, with its parameters."""
+    found = {}
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            found[path] = {} if name == "AssumptionWarning" else _parameters(value)
+            for member in _members(value) if isinstance(value, type) else ():
+                method = getattr(value, member, None)
+                found[f"{path}.{member}"] = _parameters(method) if inspect.isfunction(method) else {}
+    return found
+
+
+def flags():
+    """ "command --flag" -> [how many values it takes, its choices]"""
+    parser = build_parser()
+    (commands,) = (each for each in parser._actions if isinstance(each, argparse._SubParsersAction))
+    return {
+        f"{name} {flag}".strip(): [action.nargs, list(action.choices or ())]
+        for name, command in ({"": parser} | commands.choices).items()
+        for action in command._actions
+        for flag in action.option_strings
+    }
+
+
+def spaces():
+    envs = {name: gym.make(name) for name in IDS}
+    return {
+        name: [env.spec.max_episode_steps]
+        + [
+            [space.shape[0], str(space.dtype), float(space.low.min()), float(space.high.max())]
+            for space in (env.observation_space, env.action_space)
+        ]
+        for name, env in envs.items()
+    }
+
+
+if __name__ == "__main__":
+    parts = {"names": names(), "flags": flags(), "spaces": spaces(), "agents": dict.fromkeys(CATALOGUE)}
+    rows = {
+        key: ",\n".join(f"  {json.dumps({k: v})[1:-1]}" for k, v in part.items())
+        for key, part in parts.items()
+    }
+    print("{\n" + ",\n".join(f' "{key}": {{\n{text}\n }}' for key, text in rows.items()) + "\n}")

@@ -1,0 +1,76 @@
+"""What a release promised still holds. That release wrote the files in stored/: never remake them."""
+
+import json
+import shutil
+
+import pytest
+
+from abp_gym import evaluate
+from baselines import make_agent
+from tests import surface
+from tests.helpers import STORED, make
+
+RELEASED = json.loads((STORED / "interface-0.1.json").read_text())
+SETTING = "--scenario two-flows-1.json --slots 30 --episodes 2"
+AGENTS = " ".join(RELEASED["agents"])
+
+
+def test_released_calls_still_bind():
+    today = surface.names()
+    for name, parameters in RELEASED["names"].items():
+        assert parameters.items() <= today[name].items(), name
+        added = (today[name][new] for new in today[name].keys() - parameters.keys())
+        assert all(default != "required" or str(place).startswith("VAR") for place, default in added), name
+
+
+def test_released_flags_take_what_they_took():
+    today = surface.flags()
+    for flag, (count, choices) in RELEASED["flags"].items():
+        assert today[flag][0] == count or (count, today[flag][0]) == (0, "?"), flag
+        assert not today[flag][1] or set(choices) <= set(today[flag][1]), flag
+
+
+def test_released_ids_keep_their_spaces():
+    assert RELEASED["spaces"].items() <= surface.spaces().items()
+
+
+@pytest.mark.parametrize("algo", ["ppo", "pathwise", "router"])
+def test_a_format_1_run_scores_as_it_did_and_resumes(algo, cli):
+    folder = shutil.copytree(STORED / f"run-1-{algo}", "run")
+    record = json.loads((STORED / f"run-1-{algo}" / "run.json").read_text())
+    env = make(scenario=STORED / "two-flows-1.json")
+    result = evaluate(make_agent(folder, env), env, episodes=2, slots=record["slots"], seed=2**39)
+    assert result.undelivered.mean() == pytest.approx(record["curve"][-1][1], rel=1e-4)
+    assert algo in cli(f"train --resume run --steps {record['steps'] + 1} --agents bp --episodes 1")
+
+
+def assert_holds(old, new, path=""):
+    """All that the old document says, the new one says too."""
+    if isinstance(old, dict):
+        # Verdicts from runs this short are not results, and versions move.
+        for key in old.keys() - {"versions", "format", "verdict"}:
+            assert_holds(old[key], new[key], f"{path}/{key}")
+    elif isinstance(old, list):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            assert_holds(*pair, f"{path}/{index}")
+    else:
+        assert new == (pytest.approx(old, rel=1e-4, abs=1e-4) if isinstance(old, float) else old), path
+
+
+@pytest.mark.parametrize(
+    ("sample", "command", "written"),
+    [
+        (
+            "results-1.json",
+            f"compare {SETTING} --bound --stability 100 --json new.json --agents {AGENTS}",
+            "new.json",
+        ),
+        ("sweep-1.json", f"sweep {SETTING} --load 0.5 0.9 --agents bp abp", "sweep/results.json"),
+        ("reproduction-1.json", "reproduce --networks 2 --slots 200 --jobs 1", "reproduction/results.json"),
+    ],
+    ids=["results", "sweep", "reproduction"],
+)
+def test_a_command_gives_what_it_stored_in_format_1(sample, command, written, cli, tmp_path):
+    shutil.copy(STORED / "two-flows-1.json", tmp_path)
+    cli(command)
+    assert_holds(json.loads((STORED / sample).read_text()), json.loads((tmp_path / written).read_text()))
