@@ -1,27 +1,27 @@
-"""A Gymnasium benchmark for learning to route packets. Importing it registers the environments.
+"""A Gymnasium benchmark for learning to route packets. Importing it registers the environments."""
 
-The public interface is what `__all__` lists here, and in the modules whose names have no underscore.
-"""
-
-from abp_gym._bound import clairvoyant_bound
-from abp_gym._checks import AssumptionWarning
-from abp_gym._env import BackpressureEnv
-from abp_gym._evaluation import Evaluation, evaluate
-from abp_gym._generators import random_network, random_scenario
-from abp_gym._ids import parallel_env
-from abp_gym._ids import register as _register
-from abp_gym._keywords import make_scenario
-from abp_gym._network import Network
-from abp_gym._processes import Bursty, Failures, Switching
-from abp_gym._readers import load_network
-from abp_gym._scenario import Scenario
-from abp_gym._scenario_file import load_scenario, save_scenario
-from abp_gym._stability import Stability, stability
-from abp_gym._vector import BackpressureVectorEnv
+from abp_gym.envs.ids import register as _register
+from abp_gym.envs.nodes import parallel_env
+from abp_gym.envs.single import BackpressureEnv
+from abp_gym.envs.vector import BackpressureVectorEnv
+from abp_gym.evaluation.agent import Agent
+from abp_gym.evaluation.bounds.exact import clairvoyant_bound
+from abp_gym.evaluation.episodes import Evaluation, evaluate
+from abp_gym.evaluation.verdict import Stability, stability
+from abp_gym.files import load_network
+from abp_gym.model.network import Network
+from abp_gym.model.randomness import Bursty, Failures, Switching
+from abp_gym.model.scenario import Scenario
+from abp_gym.scenarios.generators import random_network, random_scenario
+from abp_gym.scenarios.keywords import make_scenario
+from abp_gym.scenarios.storage import load_scenario, save_scenario
+from abp_gym.simulation.codec import Observation
+from abp_gym.utils.checks import AssumptionWarning
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Agent",
     "AssumptionWarning",
     "BackpressureEnv",
     "BackpressureVectorEnv",
@@ -29,6 +29,7 @@ __all__ = [
     "Evaluation",
     "Failures",
     "Network",
+    "Observation",
     "Scenario",
     "Stability",
     "Switching",

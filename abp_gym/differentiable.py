@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from abp_gym._checks import require
-from abp_gym._scenario import scenario_of
+from abp_gym.model.scenario import scenario_of
+from abp_gym.utils.checks import require
 
 require("torch", "train")
 

@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from abp_gym._checks import require
-from abp_gym._scenario import Scenario
-from abp_gym._simulator import INFO_KEYS
-from abp_gym._types import Bools, Floats, Floats32
-from abp_gym._vector import BackpressureVectorEnv
+from abp_gym.envs.vector import BackpressureVectorEnv
+from abp_gym.model.scenario import Scenario
+from abp_gym.simulation.simulator import INFO_KEYS
+from abp_gym.utils.arrays import Bools, Floats, Floats32
+from abp_gym.utils.checks import require
 
 require("stable_baselines3", "train")
 

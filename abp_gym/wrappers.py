@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from abp_gym._codec import HIGH, Codec
-from abp_gym._scenario import scenario_of
+from abp_gym.model.scenario import scenario_of
+from abp_gym.simulation.codec import HIGH, Codec
 
 __all__ = ["GraphObservation", "NetworkSet", "largest_size"]
 

@@ -1,54 +1,34 @@
-"""Reference agents for abp-gym. The public interface is what `__all__` lists."""
+"""The solutions: reference agents, their training, and the `abp-gym` command that compares them."""
 
-import importlib
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from baselines._backpressure import (
-        ABP,
-        BP,
-        DIP,
-        DualBP,
-        DualSoftBP,
-        Newton,
-        ShortestPathBP,
-        SoftBP,
-        StableABP,
-    )
-    from baselines._lookup import make_agent
-    from baselines._objectives import Exponential, Objective, Quadratic
-    from baselines._router.agent import LearnedRouter
-    from baselines._simple import RandomAgent, ShortestPath, StaticLP
+from baselines.agents.catalogue import CATALOGUE as _CATALOGUE
 
-__all__ = [
-    "ABP",
-    "BP",
-    "DIP",
-    "DualBP",
-    "DualSoftBP",
-    "Exponential",
-    "LearnedRouter",
-    "Newton",
-    "Objective",
-    "Quadratic",
-    "RandomAgent",
-    "ShortestPath",
-    "ShortestPathBP",
-    "SoftBP",
-    "StableABP",
-    "StaticLP",
-    "make_agent",
+if TYPE_CHECKING:
+    from baselines.agents.backpressure.family import *
+    from baselines.agents.backpressure.objectives import *
+    from baselines.agents.fixed import *
+    from baselines.agents.learned.router import *
+    from baselines.experiments.lookup import *
+
+_PLACES = [
+    *(f"agents.{entry.factory}" for entry in _CATALOGUE.values()),
+    *(f"agents.backpressure.objectives:{name}" for name in ("Exponential", "Objective", "Quadratic")),
+    "experiments.lookup:make_agent",
 ]
+_PLACE_OF = {place.partition(":")[2]: place for place in _PLACES}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_PLACE_OF)
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line in this package starts at once."""
-    if name in __all__:
-        for module in ("_backpressure", "_objectives", "_simple", "_router.agent", "_lookup"):
-            if found := getattr(importlib.import_module(f"baselines.{module}"), name, None):
-                return found
-    raise AttributeError(f"module 'baselines' has no attribute {name!r}")
+    if name not in _PLACE_OF:
+        raise AttributeError(f"module 'baselines' has no attribute {name!r}")
+    return resolve_name(f"baselines.{_PLACE_OF[name]}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted(_PLACE_OF)

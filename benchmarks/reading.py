@@ -10,7 +10,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
-from abp_gym._readers import read_demands, read_network, read_trace
+from abp_gym.files import read_demands, read_network, read_trace
 
 NODES = 750  # about the Topology Zoo's largest network
 TRAFFIC_NODES = 25

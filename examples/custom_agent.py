@@ -6,18 +6,18 @@ import numpy as np
 import abp_gym
 
 
-class Downhill:
+class Downhill(abp_gym.Agent):
     """Offers each queue to all the links that lead closer to its destination."""
 
     def __init__(self, env: gym.Env) -> None:
-        self.env = env.unwrapped
-        self.senders, receivers = self.env.network.links.T
-        hops = self.env.scenario.hops  # (n, K)
+        super().__init__(env)
+        self.senders, receivers = self.scenario.network.links.T
+        hops = self.scenario.hops  # (n, K)
         self.closer = hops[receivers] < hops[self.senders]  # (E, K)
 
-    def predict(self, observation: np.ndarray) -> tuple[np.ndarray, None]:
-        queues = self.env.decode(observation).queues  # (n, K)
-        return self.env.encode(queues[self.senders] * self.closer), None
+    def act(self, seen: abp_gym.Observation, memory: None) -> tuple[np.ndarray, None]:
+        waiting = seen.queues[:, self.senders] * self.closer  # (L, E, K) for L lanes
+        return waiting / np.maximum(waiting.sum(axis=-1, keepdims=True), 1e-9), None
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ settings.load_profile("quick")
 @pytest.fixture
 def cli(capsys, monkeypatch, tmp_path):
     """Run the command in an empty folder, and return its output. It must end with `status`."""
-    from baselines._cli.main import main
+    from baselines.cli.main import main
 
     monkeypatch.chdir(tmp_path)
 

@@ -10,7 +10,7 @@ import abp_gym  # noqa: F401
 
 STORED = Path(__file__).with_name("stored")
 IDS = [name for name in gym.registry if name.startswith("Backpressure")]
-COMMAND = [sys.executable, "-c", "import sys; from baselines._cli.main import main; sys.exit(main())"]
+COMMAND = [sys.executable, "-c", "import sys; from baselines.cli.main import main; sys.exit(main())"]
 
 
 def make(**keywords):
@@ -44,3 +44,24 @@ def python(code, **keywords):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+class Flood:
+    """The least that an agent can be."""
+
+    def __init__(self, env):
+        self.action = np.ones(env.action_space.shape)
+
+    def predict(self, observation):
+        return self.action, None
+
+
+def pipeline(rate, **keywords):
+    return make(network=line(), destinations=[2], rates=[[rate], [0], [0]], arrivals="constant", **keywords)
+
+
+def observation(env, queues, arrivals=0.0, first=False):
+    core = env.unwrapped
+    unit = core.decode(np.ones(env.observation_space.shape)).capacity[0]
+    parts = [np.ravel(queues), np.broadcast_to(arrivals, np.shape(queues)).ravel(), core.network.capacity]
+    return np.append(np.concatenate(parts) / unit, first).astype(np.float32)

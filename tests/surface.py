@@ -7,8 +7,8 @@ import json
 
 import gymnasium as gym
 
-from baselines._catalogue import CATALOGUE
-from baselines._cli.parser import build_parser
+from baselines.agents.catalogue import CATALOGUE
+from baselines.cli.main import build_parser
 from tests.helpers import IDS
 
 MODULES = ["abp_gym", "abp_gym.sb3", "abp_gym.wrappers", "abp_gym.differentiable", "baselines"]

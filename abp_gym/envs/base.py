@@ -1,0 +1,77 @@
+"""What every kind of env tells its user about the scenario, and how it draws it."""
+
+from typing import TYPE_CHECKING, Any
+
+from abp_gym.model.network import Network
+from abp_gym.model.scenario import Scenario
+from abp_gym.simulation.codec import Observation
+from abp_gym.simulation.simulator import Simulator
+from abp_gym.utils.arrays import Floats, Floats32, Ints
+from abp_gym.utils.checks import one_of
+
+if TYPE_CHECKING:
+    from abp_gym.rendering.viewer import Viewer
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 10
+
+
+def checked_render_mode(mode: str | None) -> str | None:
+    return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
+
+
+class EnvBase:
+    _simulator: Simulator
+    _viewer: "Viewer | None" = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._simulator.scenario
+
+    @property
+    def network(self) -> Network:
+        return self.scenario.network
+
+    @property
+    def destinations(self) -> Ints:
+        """(K,) each flow's destination, as a node index."""
+        return self.scenario.destinations
+
+    @property
+    def rates(self) -> Floats:
+        """(n, K) mean arrivals a slot."""
+        return self.scenario.rates
+
+    def encode(self, rates: Any) -> Floats32:
+        """The action that asks for these rates, (E, K) or a batch of them."""
+        return self._simulator.codec.encode(rates)
+
+    def decode(self, observation: Any) -> Observation:
+        """The `queues`, `arrivals`, `capacity` and `first` flag in an observation or a batch."""
+        return self._simulator.codec.decode(observation)
+
+    def _all_queues(self) -> Floats:
+        """(L, n, K), a copy."""
+        return self._simulator.queues.reshape(-1, *self.rates.shape).copy()
+
+    def _draw(self, mode: str | None, lane: int = 0) -> Any:
+        if mode is None:
+            return None
+        if self._viewer is None:
+            from abp_gym.rendering.viewer import Viewer
+
+            self._viewer = Viewer(self.scenario, RENDER_FPS)
+        simulator = self._simulator
+        queues = simulator.queues[lane].reshape(self.rates.shape)
+        return self._viewer.render(
+            mode, int(simulator.slots[lane]), queues, simulator.carried[lane], simulator.capacity[lane]
+        )
+
+    def _close_viewer(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy opens its own window, if it needs one."""
+        return vars(self) | {"_viewer": None}

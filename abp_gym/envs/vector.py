@@ -1,0 +1,162 @@
+"""The native Gymnasium vector environment, which `gym.make_vec` gives."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from abp_gym.envs.base import RENDER_FPS, RENDER_MODES, EnvBase, checked_render_mode
+from abp_gym.model.rewards import Totals
+from abp_gym.scenarios.keywords import make_scenario
+from abp_gym.simulation.codec import checked_actions
+from abp_gym.simulation.simulator import INFO_KEYS, Simulator
+from abp_gym.utils.arrays import Bools, Floats, Floats32
+from abp_gym.utils.checks import one_of, whole_number
+
+
+class BackpressureVectorEnv(EnvBase, VectorEnv):
+    """Many lanes of one scenario, stepped by one compiled call.
+
+    Lane i, after `reset(seed=s)`, is the single env after `reset(seed=s + i)`. Everything that it
+    returns is what `SyncVectorEnv` would return, in each of the three autoreset modes.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = 200,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs)
+        endless = max_episode_steps in (None, -1)
+        self.max_episode_steps = None if endless else whole_number("max_episode_steps", max_episode_steps)
+        self._last_slot = self.max_episode_steps or np.inf
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self._autoreset = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._autoreset}
+        self.render_mode = checked_render_mode(render_mode)
+
+        self._simulator = Simulator(make_scenario(**keywords), self.num_envs)
+        self._generators: list[Any] = [None] * self.num_envs
+        self._everyone = np.ones(self.num_envs, dtype=np.bool_)
+        self._slots_left = self._last_slot  # until the first lane ends
+        self.single_action_space = self._simulator.codec.action_space()
+        self.single_observation_space = self._simulator.codec.observation_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    @property
+    def queues(self) -> Floats:
+        """(L, n, K), a copy."""
+        return self._all_queues()
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Reset every lane, or those in `options["reset_mask"]`."""
+        seeds = self._lane_seeds(seed)
+        mask = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if mask.shape != self._everyone.shape or mask.dtype != np.bool_:
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans")
+        if seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        if self._generators[0] is None and not mask.all():
+            raise ResetNeeded("the first reset() must be of every lane")
+        for lane in np.flatnonzero(mask):
+            if seeds[lane] is not None or self._generators[lane] is None:
+                self._generators[lane] = seeding.np_random(seeds[lane])[0]
+        self._restart(mask)
+        return self._observe(), _infos(np.zeros((len(INFO_KEYS), self.num_envs)), mask)
+
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        simulator = self._simulator
+        actions = checked_actions(actions, (self.num_envs, simulator.codec.action_size))
+        if self._generators[0] is None:
+            raise ResetNeeded("call reset() before step()")
+        if self._slots_left > 0:
+            totals = simulator.step(actions, simulator.lanes)
+            self._slots_left -= 1
+        else:
+            totals = self._step_past_an_end(actions)
+        rewards = simulator.reward(Totals(*totals))
+        terminated, truncated = np.zeros((2, self.num_envs), dtype=np.bool_)
+        infos: dict[str, Any] = {}
+        if self._slots_left <= 0:
+            truncated = simulator.slots >= self._last_slot
+            if self._autoreset is AutoresetMode.SAME_STEP:
+                infos = self._final_infos(totals, truncated)
+                totals = np.where(truncated, 0.0, totals)
+                self._restart(truncated)
+        return self._observe(), rewards, terminated, truncated, infos | _infos(totals, self._everyone)
+
+    def render(self) -> Any:
+        if self.render_mode in (None, "human"):
+            return self._draw(self.render_mode)
+        return tuple(self._draw(self.render_mode, lane) for lane in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._close_viewer()
+
+    def _can_run(self, slots: int) -> bool:
+        """Whether a lane's state after this many slots is still there to be read."""
+        return slots <= self._last_slot - (self._autoreset is AutoresetMode.SAME_STEP)
+
+    def _lane_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        seeds = [seed + lane for lane in range(self.num_envs)] if np.ndim(seed) == 0 else list(seed)
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"expected one seed or {self.num_envs}, not {len(seeds)}")
+        return [None if each is None else whole_number("seed", each, least=0) for each in seeds]
+
+    def _restart(self, mask: Bools) -> None:
+        self._simulator.reset(np.flatnonzero(mask), self._generators)
+        self._slots_left = self._last_slot - int(self._simulator.slots.max())
+
+    def _step_past_an_end(self, actions: Floats32) -> Floats:
+        """Lanes that ended in the last step spend this one on their reset."""
+        ended = self._simulator.slots >= self._last_slot
+        if self._autoreset is AutoresetMode.DISABLED:
+            raise ResetNeeded(f"lane {ended.argmax()} has ended; reset it with options={{'reset_mask': ...}}")
+        totals = self._simulator.step(actions, np.flatnonzero(~ended))
+        self._restart(ended)
+        return totals
+
+    def _observe(self) -> Floats32:
+        if self.render_mode == "human":
+            self.render()
+        return self._simulator.observe()
+
+    def _final_infos(self, totals: Floats, ended: Bools) -> dict[str, Any]:
+        last = self._simulator.observe()
+        final = np.full(self.num_envs, None, dtype=object)
+        for lane in np.flatnonzero(ended):
+            final[lane] = last[lane]
+        return {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": _infos(np.where(ended, totals, 0.0), ended),
+            "_final_info": ended.copy(),
+        }
+
+
+def _infos(totals: Floats, present: Bools) -> dict[str, Any]:
+    """Gymnasium's layout: an array for each key, and under _key the lanes that have it."""
+    infos: dict[str, Any] = {}
+    for key, values in zip(INFO_KEYS, totals, strict=False):
+        infos[key], infos[f"_{key}"] = values, present.copy()
+    return infos

@@ -1,0 +1,19 @@
+"""Readers of other tools' networks and traffic, and what the project's own stored files share."""
+
+from abp_gym.files.documents import read_document, write_document, write_whole
+from abp_gym.files.networks.formats import load_network, read_network
+from abp_gym.files.traffic.demands import read_demands
+from abp_gym.files.traffic.flows import Traffic, network_demands
+from abp_gym.files.traffic.traces import read_trace
+
+__all__ = [
+    "Traffic",
+    "load_network",
+    "network_demands",
+    "read_demands",
+    "read_document",
+    "read_network",
+    "read_trace",
+    "write_document",
+    "write_whole",
+]

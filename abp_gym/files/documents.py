@@ -1,0 +1,52 @@
+"""What all of the project's stored files share: a kind, a format version, and whole writes."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from abp_gym.files.text.decoding import parse_json, read_text
+from abp_gym.utils.checks import whole_number
+
+_MAX_BYTES = 2**30  # a scenario may hold a trace
+
+
+def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """Replace a file in one step, so that an interruption leaves the old one and never half a new one."""
+    data = content.encode() if isinstance(content, str) else content
+    target = Path(path)
+    if target.exists() and not target.is_file():  # such as /dev/stdout
+        target.write_bytes(data)
+        return
+    target = target.resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{target.name}.{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(data)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_document(path: str | os.PathLike[str], document: dict[str, Any]) -> None:
+    write_whole(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
+    text = read_text(Path(path), max_bytes=_MAX_BYTES)
+    try:
+        return check_document(parse_json(text), kind, newest)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def check_document(document: Any, kind: str, newest: int) -> dict[str, Any]:
+    if not isinstance(document, dict) or document.get("kind") != kind:
+        raise ValueError(f"not an abp-gym {kind} file")
+    version = whole_number("format", document.get("format"), least=1)
+    if version > newest:
+        raise ValueError(
+            f"this {kind} has format {version}, and this abp-gym reads formats up to {newest}; "
+            "upgrade abp-gym"
+        )
+    return document

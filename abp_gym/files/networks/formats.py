@@ -1,0 +1,90 @@
+"""From whatever the user has to a Network."""
+
+import re
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from abp_gym.files.networks.edgelist import from_edge_list
+from abp_gym.files.networks.gml import from_gml
+from abp_gym.files.networks.graph import from_networkx
+from abp_gym.files.networks.graphml import from_graphml
+from abp_gym.files.networks.listing import Listing, build_network
+from abp_gym.files.networks.nodelink import from_node_link, from_topohub
+from abp_gym.files.networks.sndlib import from_sndlib_xml, parse_sndlib
+from abp_gym.files.networks.xmltree import is_xml, parse_xml
+from abp_gym.files.text.decoding import located, read_text
+from abp_gym.model.network import Network
+from abp_gym.utils.checks import positive, report
+
+_TOPOHUB_NAME = re.compile(r"(topozoo|sndlib|gabriel|backbone|caida)(/[\w-]+)+")
+_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
+
+
+def load_network(source: Any, default_capacity: float | None = None) -> Network:
+    """Read a network, and warn once of whatever had to be assumed or dropped.
+
+    Parallel links add their capacities and self-loops are dropped. An attribute or column `capacity` is in
+    packets a slot. Topology Zoo speeds and SNDlib capacities are scaled, with their demands, so that the
+    fastest link carries 100.
+
+    Args:
+        source: a networkx graph (undirected means both ways); the path of a GraphML, GML, node-link JSON,
+            SNDlib or edge-list file; a name such as "topozoo/Abilene" or "sndlib/polska", which needs the
+            `topohub` extra; or a Network, which is returned as it is.
+        default_capacity: packets a slot for links that have no capacity. By default they get the median
+            of the others, or 100 if none has one.
+
+    Raises:
+        ValueError: the source cannot be read; the message gives the file, the line and the cause.
+        OSError: the file cannot be opened.
+    """
+    network = read_network(source, default_capacity)
+    if network is not source:
+        report(network.notes)
+    return network
+
+
+def read_network(source: Any, default_capacity: float | None = None) -> Network:
+    """`load_network` without the warning."""
+    if default_capacity is not None:
+        default_capacity = positive("default_capacity", default_capacity)
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | PathLike):
+        return _read_path(Path(source).expanduser(), default_capacity)
+    import networkx as nx
+
+    if not isinstance(source, nx.Graph):
+        kind = type(source).__name__
+        raise ValueError(f"a network must be a networkx graph, a file, a name or a Network, not {kind}")
+    return build_network(from_networkx(source), default_capacity)
+
+
+def _read_path(path: Path, default_capacity: float | None) -> Network:
+    if _TOPOHUB_NAME.fullmatch(path.as_posix()) and not path.is_file():
+        with located(path):
+            return build_network(
+                replace(from_topohub(path.as_posix()), name=path.as_posix()), default_capacity
+            )
+    notes: list[str] = []
+    text = read_text(path, notes=notes)
+    with located(path):
+        listing = _parse(text, path.suffix.lower())
+        return build_network(replace(listing, name=path.stem, notes=notes + listing.notes), default_capacity)
+
+
+def _parse(text: str, suffix: str) -> Listing:
+    """The content decides the format. The suffix keeps a damaged file from passing for an edge list."""
+    if not text.strip():
+        raise ValueError("the file is empty")
+    if is_xml(text) or suffix in (".xml", ".graphml"):
+        root = parse_xml(text)
+        return from_graphml(root) if root.tag == "graphml" else from_sndlib_xml(root).listing()
+    if text.lstrip().startswith("{") or suffix == ".json":
+        return from_node_link(text)
+    if _GML_START.search(text[:10_000]) or suffix == ".gml":
+        return from_gml(text)
+    sndlib = parse_sndlib(text)
+    return sndlib.listing() if sndlib else from_edge_list(text)

@@ -1,0 +1,1 @@
+"""From text to rows and columns, however a spreadsheet saved them."""

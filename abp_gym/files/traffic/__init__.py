@@ -1,0 +1,1 @@
+"""Mean demands and recorded traces, gathered into flows."""

@@ -1,0 +1,15 @@
+"""What a routing problem is: a `Network`, a `Scenario` on it, and how much it can carry."""
+
+from abp_gym.model.headroom import cheapest_flows, solve_headroom
+from abp_gym.model.randomness import NAMED_ARRIVALS
+from abp_gym.model.scenario import finite_hops, knows_load, mean_demand, scenario_of
+
+__all__ = [
+    "NAMED_ARRIVALS",
+    "cheapest_flows",
+    "finite_hops",
+    "knows_load",
+    "mean_demand",
+    "scenario_of",
+    "solve_headroom",
+]

@@ -1,0 +1,176 @@
+"""A scenario: everything that defines one routing problem."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from abp_gym.model.headroom import Demand, solve_headroom
+from abp_gym.model.network import Network
+from abp_gym.model.randomness import LAWS, Arrivals, Bursty, Failures, Switching, turns
+from abp_gym.model.rewards import REWARDS
+from abp_gym.utils.arrays import Floats, Ints
+from abp_gym.utils.checks import check_amounts, float_array, one_of, positive
+from abp_gym.utils.limits import check_flows, check_trace
+
+DYNAMICS = ("conserving", "paper")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A network, its traffic and the rules. Make one with `make_scenario`.
+
+    Attributes:
+        network: n nodes and E links.
+        destinations: (K,) each flow's destination, as a node index.
+        rates: (n, K) mean arrivals a slot, 0 at destinations.
+        arrivals: a law's name, `Switching`, `Bursty`, a (T, n, K) trace, or the user's process.
+        dynamics, reward, buffer, failures: as given to `make_scenario`.
+        notes: what was assumed about the traffic. The network has notes of its own.
+        hops: (n, K) the fewest links from each node to each destination; inf where there is no route.
+    """
+
+    network: Network
+    destinations: Ints
+    rates: Floats
+    arrivals: Arrivals = "poisson"
+    dynamics: str = "conserving"
+    reward: str = "backlog"
+    buffer: float | None = None
+    failures: Failures | None = None
+    notes: tuple[str, ...] = ()
+    hops: Floats = field(init=False)
+
+    def __post_init__(self) -> None:
+        one_of("dynamics", self.dynamics, DYNAMICS)
+        one_of("reward", self.reward, REWARDS)
+        if self.buffer is not None:
+            self._set("buffer", positive("buffer", self.buffer))
+        if not isinstance(self.failures, Failures | None):
+            raise ValueError(f"failures must be an abp_gym.Failures, not {self.failures!r}")
+        self._set("destinations", _destination_array(self.destinations, self.network))
+        self._set("hops", hop_counts(self.network, self.destinations))
+        self._check_arrivals()
+        self._set("rates", self._amounts("rates", self.rates, ndim=2))
+        check_reachable(self, self.rates)
+
+    def _set(self, name: str, value: Any) -> None:
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False  # envs, agents and cached results share these arrays
+        object.__setattr__(self, name, value)
+
+    def _check_arrivals(self) -> None:
+        if isinstance(self.arrivals, np.ndarray):
+            trace = self._amounts("recorded arrivals", self.arrivals, ndim=3)
+            self._set("arrivals", trace)
+            self._set("rates", trace.mean(axis=0))
+        elif isinstance(self.arrivals, Switching):
+            turns(self.arrivals, self.network)
+        elif not (isinstance(self.arrivals, Bursty) or callable(self.arrivals)):
+            one_of("arrivals", self.arrivals, LAWS)
+
+    def _amounts(self, what: str, values: Floats, ndim: int) -> Floats:
+        """A checked copy of (n, K) or (T, n, K) amounts, less the packets born at their destination."""
+        n, flows = self.hops.shape
+        if np.ndim(values) != ndim or np.shape(values)[-2:] != (n, flows) or len(values) == 0:
+            raise ValueError(
+                f"{what} must have shape ({'slots, ' * (ndim - 2)}{n}, {flows}) for {n} nodes and "
+                f"{flows} destinations, not {np.shape(values)}"
+            )
+        if ndim == 3:
+            check_trace(len(values), n, flows)
+        amounts = float_array(what, values)
+
+        def describe(*index: int) -> str:
+            slot = f" in slot {index[0]}" if ndim == 3 else ""
+            return f"{what}: the traffic {_route_name(self, *index[-2:])}{slot}"
+
+        check_amounts(amounts, describe)
+        amounts[..., self.hops == 0] = 0.0
+        return amounts
+
+    @cached_property
+    def headroom(self) -> float:
+        """The largest factor by which the mean arrivals can be multiplied and still be carried."""
+        return solve_headroom(mean_demand(self)).factor
+
+    @property
+    def load(self) -> float:
+        """The inverse of the headroom. Above 1, no router keeps the queues bounded."""
+        return float(f"{1 / self.headroom:.12g}")  # so that load=0.9 reads back as 0.9
+
+    @property
+    def mean_capacity(self) -> Floats:
+        """(E,) each link's capacity, averaged over its failures."""
+        failures = self.failures
+        return self.network.capacity * (failures.up / (failures.up + failures.down) if failures else 1.0)
+
+    def __repr__(self) -> str:
+        return f"<Scenario: {len(self.destinations)} flows on {self.network!r}>"
+
+
+def scenario_of(env: Any) -> Scenario:
+    """The scenario of a single or vector env, Gymnasium's or Stable-Baselines3's, wrapped or not."""
+    inner = getattr(env, "unwrapped", env)
+    scenario = getattr(inner, "scenario", inner)
+    if not isinstance(scenario, Scenario) and hasattr(inner, "get_attr"):
+        scenario = inner.get_attr("unwrapped")[0].scenario
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"expected an abp-gym environment, not {env!r}")
+    return scenario
+
+
+def mean_demand(scenario: Scenario) -> Demand:
+    return Demand(scenario.network.links, scenario.mean_capacity, scenario.hops, scenario.rates)
+
+
+def knows_load(scenario: Scenario) -> bool:
+    """Whether `load` can be had without a linear program."""
+    return "headroom" in vars(scenario)
+
+
+def check_reachable(scenario: Scenario, amounts: Floats) -> None:
+    stranded = np.argwhere((amounts > 0) & np.isinf(scenario.hops))
+    if len(stranded):
+        raise ValueError(
+            f"there is traffic {_route_name(scenario, *stranded[0])}, but the node cannot reach it"
+        )
+
+
+def hop_counts(network: Network, destinations: Ints) -> Floats:
+    """(n, K) by breadth-first search from each destination, over the links that have capacity."""
+    senders: list[list[int]] = [[] for _ in network.nodes]
+    for sender, receiver in network.links[network.capacity > 0].tolist():
+        senders[receiver].append(sender)
+    hops = np.full((len(network.nodes), len(destinations)), np.inf)
+    for flow, destination in enumerate(destinations.tolist()):
+        found, order = {destination: 0}, [destination]
+        for node in order:
+            for sender in senders[node]:
+                if sender not in found:
+                    found[sender] = found[node] + 1
+                    order.append(sender)
+        hops[order, flow] = list(found.values())
+    return hops
+
+
+def finite_hops(scenario: Scenario) -> Floats:
+    """(n, K) hop counts in which a dead end is one hop farther than the farthest node."""
+    reachable = np.isfinite(scenario.hops)
+    return np.where(reachable, scenario.hops, scenario.hops[reachable].max() + 1)
+
+
+def _destination_array(destinations: Ints, network: Network) -> Ints:
+    array, n = np.asarray(destinations), len(network.nodes)
+    if array.size == 0:
+        raise ValueError("destinations is empty; give at least one")
+    if array.ndim != 1 or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= n:
+        raise ValueError(f"a Scenario's destinations must be node indices from 0 to {n - 1}")
+    check_flows(n, len(network.links), len(array))
+    return array.astype(np.int64)
+
+
+def _route_name(scenario: Scenario, node: int, flow: int) -> str:
+    nodes = scenario.network.nodes
+    return f"from node {nodes[node]!r} to {nodes[scenario.destinations[flow]]!r}"

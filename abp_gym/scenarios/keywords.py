@@ -1,0 +1,102 @@
+"""From the keywords of `gym.make` to a Scenario."""
+
+import math
+import os
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abp_gym.files import read_network
+from abp_gym.model.network import Network
+from abp_gym.model.randomness import Failures
+from abp_gym.model.scenario import Scenario
+from abp_gym.scenarios.storage import load_scenario
+from abp_gym.scenarios.traffic import TrafficPlan
+from abp_gym.utils.checks import positive, report
+
+
+def make_scenario(
+    scenario: Scenario | str | os.PathLike[str] | None = None,
+    *,
+    network: Any = None,
+    default_capacity: float | None = None,
+    destinations: Iterable[Hashable] | None = None,
+    rates: Any = None,
+    load: float | None = None,
+    arrivals: Any = None,
+    dynamics: str | None = None,
+    reward: str | None = None,
+    buffer: float | None = None,
+    failures: Failures | dict[str, float] | None = None,
+) -> Scenario:
+    """Build a scenario. Every env takes these keywords.
+
+    Args:
+        scenario: a Scenario or a saved one's file, which the other keywords change. By default, the
+            paper's experiment on this project's fixed network.
+        network: a networkx graph, a file, a name such as "topozoo/Abilene", or a Network. With no
+            traffic given it gets its own demands, or else up to 5 destinations at load 0.8.
+        default_capacity: packets a slot for the links of `network` that have no capacity.
+        destinations: one node label per flow.
+        rates: mean arrivals a slot: a number, an (n, K) array, or a file of demands.
+        load: rescales the traffic to this share of the most that the network can carry.
+        arrivals: "poisson", "uniform", "constant", "switching", "bursty", a `Switching` or `Bursty`,
+            a recorded (T, n, K) array, a trace's file or folder, or a callable
+            `process(rng, slot, rates)` that returns a slot's (n, K) arrivals.
+        dynamics: "conserving" or "paper".
+        reward: "backlog", "progress" or "throughput".
+        buffer: the most that one queue holds; the rest is dropped. By default there is no limit.
+        failures: a `Failures` or a dict of its arguments, to make links fail and recover.
+    """
+    load = None if load is None else positive("load", load)
+    base = _base_scenario(scenario)
+    if network is None and default_capacity is not None:
+        raise ValueError("default_capacity needs a network to apply to")
+    failures = Failures(**failures) if isinstance(failures, dict) else failures
+    rules = {"dynamics": dynamics, "reward": reward, "buffer": buffer, "failures": failures}
+    changes: dict[str, Any] = {name: value for name, value in rules.items() if value is not None}
+    if buffer == math.inf:
+        changes["buffer"] = None
+    news: list[str] = []
+    if any(given is not None for given in (network, destinations, rates, arrivals)):
+        on = base.network if network is None else read_network(network, default_capacity)
+        if network is not None and not isinstance(network, Network):
+            news += on.notes
+        kept = base if network is None else None
+        plan = TrafficPlan(on, kept, destinations, paper_rate=kept is not None and scenario is None)
+        changes |= plan.resolve(rates, base.arrivals if arrivals is None else arrivals, load)
+        load, news = plan.load, news + plan.surprises
+    made = replace(base, **changes) if changes else base
+    report(news)
+    return made if load is None else _at_load(made, load)
+
+
+def _at_load(scenario: Scenario, load: float) -> Scenario:
+    if not scenario.rates.any():
+        raise ValueError("there is no traffic for load to rescale")
+    factor = load * scenario.headroom
+    if isinstance(scenario.arrivals, np.ndarray):
+        scaled = replace(scenario, arrivals=scenario.arrivals * factor)
+    else:
+        scaled = replace(scenario, rates=scenario.rates * factor)
+    vars(scaled)["headroom"] = 1 / load  # known, so spare a second linear program
+    return scaled
+
+
+def _base_scenario(scenario: Any) -> Scenario:
+    if scenario is None:
+        return _paper_experiment()
+    if isinstance(scenario, str | os.PathLike):
+        return load_scenario(scenario)
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a Scenario or a file, not {scenario!r}")
+    return scenario
+
+
+@cache
+def _paper_experiment() -> Scenario:
+    return load_scenario(Path(__file__).with_name("default.json"))

@@ -1,0 +1,144 @@
+"""A scenario as one JSON document that loads again exactly. docs/stored-files.md gives the format."""
+
+import base64
+import math
+import os
+import zlib
+from collections.abc import Hashable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from abp_gym.files.documents import check_document, read_document, write_document
+from abp_gym.model.network import Network
+from abp_gym.model.randomness import Arrivals, Bursty, Failures, Switching, UnsavedProcess
+from abp_gym.model.scenario import Scenario, scenario_of
+from abp_gym.utils.checks import whole_number
+from abp_gym.utils.limits import check_trace
+
+_FORMAT = 1
+
+
+def save_scenario(scenario: Any, path: str | os.PathLike[str]) -> None:
+    """Write a Scenario, or an env's, to one file that `scenario=` and `--scenario` take."""
+    scenario = scenario_of(scenario)
+    if callable(scenario.arrivals):
+        raise ValueError("an arrival process is code and cannot be saved; record it as a (T, n, K) array")
+    write_document(path, to_document(scenario))
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read what `save_scenario` wrote. No code in the file is ever run."""
+    document = read_document(path, "scenario", _FORMAT)
+    try:
+        return from_document(document)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def to_document(scenario: Scenario) -> dict[str, Any]:
+    network, positions = scenario.network, scenario.network.positions
+    return {
+        "kind": "scenario",
+        "format": _FORMAT,
+        "network": {
+            "name": network.name,
+            "nodes": [_label_to_json(node) for node in network.nodes],
+            "links": network.links.tolist(),
+            "capacity": network.capacity.tolist(),
+            "positions": None
+            if positions is None
+            else np.where(np.isfinite(positions), positions, None).tolist(),  # type: ignore[call-overload]
+            "demands": [list(demand) for demand in network.demands],
+            "scale": network.scale,
+            "notes": list(network.notes),
+        },
+        "destinations": scenario.destinations.tolist(),
+        "rates": scenario.rates.tolist(),
+        "arrivals": _arrivals_to_json(scenario.arrivals),
+        "dynamics": scenario.dynamics,
+        "reward": scenario.reward,
+        "buffer": scenario.buffer,
+        "failures": asdict(scenario.failures) if scenario.failures else None,
+        "notes": list(scenario.notes),
+    }
+
+
+def from_document(document: Any) -> Scenario:
+    check_document(document, "scenario", _FORMAT)
+    try:
+        network = document["network"]
+        return Scenario(
+            network=Network(**network | {"nodes": _tuples(network["nodes"])}),
+            destinations=document["destinations"],
+            rates=document["rates"],
+            arrivals=_arrivals_from_json(document["arrivals"]),
+            dynamics=document["dynamics"],
+            reward=document["reward"],
+            buffer=document["buffer"],
+            failures=Failures(**document["failures"]) if document["failures"] else None,
+            notes=tuple(document["notes"]),
+        )
+    except KeyError as error:
+        raise ValueError(f"the scenario has no entry {error}") from None
+    except (TypeError, OverflowError, zlib.error) as error:
+        raise ValueError(f"the scenario is damaged ({error})") from None
+
+
+def _label_to_json(label: Hashable) -> Any:
+    if isinstance(label, tuple):
+        return [_label_to_json(part) for part in label]
+    if isinstance(label, np.generic):
+        return label.item()
+    if not isinstance(label, str | int | float):
+        raise ValueError(f"node {label!r} cannot be saved; use text, numbers or tuples of them as labels")
+    return label
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(_tuples(part) for part in value) if isinstance(value, list) else value
+
+
+def _arrivals_to_json(arrivals: Arrivals) -> dict[str, Any]:
+    match arrivals:
+        case str(law):
+            return {"process": "steady", "law": law}
+        case Switching():
+            return {
+                "process": "switching",
+                **asdict(arrivals),
+                "groups": _label_to_json(_tuples(arrivals.groups)),
+            }
+        case Bursty():
+            return {"process": "bursty", **asdict(arrivals)}
+        case np.ndarray():
+            data = base64.b64encode(zlib.compress(arrivals.astype("<f8").tobytes())).decode()
+            return {"process": "recorded", "shape": list(arrivals.shape), "data": data}
+        case UnsavedProcess(name):
+            return {"process": "custom", "name": name}
+        case _:
+            named = arrivals if hasattr(arrivals, "__qualname__") else type(arrivals)
+            return {"process": "custom", "name": f"{named.__module__}:{named.__qualname__}"}
+
+
+def _arrivals_from_json(entry: dict[str, Any]) -> Arrivals:
+    match entry["process"]:
+        case "steady":
+            return entry["law"]
+        case "switching":
+            return Switching(entry["period"], _tuples(entry["groups"]), entry["law"])
+        case "bursty":
+            return Bursty(entry["on"], entry["off"], entry["law"])
+        case "recorded":
+            shape = [whole_number("the trace's shape", size) for size in entry["shape"]]
+            check_trace(*shape)
+            size = 8 * math.prod(shape)
+            data = zlib.decompressobj().decompress(base64.b64decode(entry["data"]), size + 1)
+            if len(data) != size:
+                raise ValueError(f"the trace's data do not match its shape {shape}")
+            return np.frombuffer(data, dtype="<f8").reshape(shape)
+        case "custom":
+            return UnsavedProcess(entry["name"])
+        case other:
+            raise ValueError(f"unknown arrival process {other!r}")

@@ -1,0 +1,147 @@
+"""Work out a scenario's flows and their rates from whichever keywords were given."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abp_gym.files import Traffic, network_demands, read_demands, read_trace
+from abp_gym.model.network import Network
+from abp_gym.model.randomness import NAMED_ARRIVALS, Bursty, Switching
+from abp_gym.model.scenario import Scenario, hop_counts
+from abp_gym.utils.arrays import Floats, Ints
+from abp_gym.utils.checks import float_array, number
+from abp_gym.utils.limits import check_flows, check_trace
+
+PAPER_RATE = 5.0
+_DEFAULT_FLOWS = 5
+_DEFAULT_LOAD = 0.8
+
+
+class TrafficPlan:
+    """After `resolve`, `load` is the load to rescale to, if any, and `surprises` what to warn of."""
+
+    def __init__(self, network: Network, base: Scenario | None, labels: Any, paper_rate: bool) -> None:
+        self._base = base  # whose flows to keep; None with a new network
+        self._network = network
+        self._chosen = None if labels is None else _indices(network, labels)
+        self._paper_rate = paper_rate
+        self._notes: list[str] = []  # documented defaults, which `inspect` shows
+        self.surprises: list[str] = []  # what deserves a warning too
+        self.load: float | None = None
+
+    def resolve(self, rates: Any, arrivals: Any, load: float | None) -> dict[str, Any]:
+        """The Scenario's fields for the network and its traffic."""
+        self.load = load
+        named = isinstance(arrivals, str) and arrivals in NAMED_ARRIVALS
+        if named or isinstance(arrivals, Switching | Bursty) or callable(arrivals):
+            arrivals = NAMED_ARRIVALS[arrivals] if named else arrivals
+            destinations, rates = self._flows(self._mean_traffic(rates))
+        else:
+            trace = self._trace(arrivals)
+            if rates is not None:
+                raise ValueError("recorded arrivals set their own rates; use load to rescale them")
+            destinations, arrivals = self._flows(trace)
+        return {
+            "network": self._network,
+            "destinations": destinations,
+            "rates": rates,
+            "arrivals": arrivals,
+            "notes": (*self._notes, *self.surprises),
+        }
+
+    def _trace(self, arrivals: Any) -> Traffic:
+        if not isinstance(arrivals, str | os.PathLike):
+            trace = arrivals if isinstance(arrivals, np.ndarray) else float_array("arrivals", arrivals)
+            return Traffic(None, trace, ())
+        if not Path(arrivals).exists():
+            names = ", ".join(NAMED_ARRIVALS)
+            raise ValueError(f"unknown arrivals {str(arrivals)!r}; give a file, a folder or one of {names}")
+        return read_trace(Path(arrivals), self._network)
+
+    def _mean_traffic(self, rates: Any) -> Traffic:
+        if isinstance(rates, str | os.PathLike):
+            return read_demands(Path(rates), self._network)
+        if rates is not None:
+            return Traffic(None, float_array("rates", rates), ())
+        if self._base is not None and self._chosen is None:
+            self._notes += self._base.notes
+            return Traffic(self._base.destinations, self._base.rates, ())
+        if self._paper_rate:
+            return Traffic(None, np.array(PAPER_RATE), ())
+        if not self._network.demands:
+            return self._even_traffic()
+        if self._network.scale is None and self.load is None:
+            self.load = _DEFAULT_LOAD
+            self.surprises.append(
+                f"no capacity gives the demands a unit, so they are scaled to load {self.load}"
+            )
+        return network_demands(self._network)
+
+    def _even_traffic(self) -> Traffic:
+        destinations = self._destinations()
+        reachable = np.isfinite(hop_counts(self._network, destinations))
+        self.load = self.load or _DEFAULT_LOAD
+        self._notes.append("no traffic was given, so every node sends at one rate to each destination")
+        if not reachable.all():
+            self.surprises.append(
+                f"{(~reachable).sum()} node-destination pairs have no route and get no traffic"
+            )
+        return Traffic(None, reachable.astype(np.float64), ())
+
+    def _destinations(self) -> Ints:
+        if self._chosen is not None:
+            return self._chosen
+        if self._base is not None:
+            return self._base.destinations
+        return _pick_destinations(self._network)
+
+    def _flows(self, traffic: Traffic) -> tuple[Ints, Floats]:
+        """Destinations (K,), and amounts whose last axis matches them."""
+        self.surprises += traffic.notes
+        if traffic.destinations is None:
+            destinations, amounts = self._destinations(), traffic.amounts
+            if amounts.ndim == 0:
+                shape = (len(self._network.nodes), len(destinations))
+                amounts = np.full(shape, number("rates", amounts.item()))
+            return destinations, amounts
+        if self._chosen is None:
+            return traffic.destinations, traffic.amounts
+        return self._chosen, self._select(
+            traffic.destinations.tolist(), traffic.amounts, self._chosen.tolist()
+        )
+
+    def _select(self, listed: list[int], amounts: Floats, chosen: list[int]) -> Floats:
+        """A file's traffic, for the user's own choice and order of destinations."""
+        column = {destination: flow for flow, destination in enumerate(listed)}
+        for destination in chosen:
+            if destination not in column:
+                raise ValueError(
+                    f"the traffic has no flow to destination {self._network.nodes[destination]!r}"
+                )
+        if amounts.ndim == 3:
+            check_trace(len(amounts), len(self._network.nodes), len(chosen))
+        if left_out := len(column.keys() - chosen):
+            self.surprises.append(f"dropped the traffic to {left_out} nodes that are not in destinations")
+        return amounts[..., [column[destination] for destination in chosen]]
+
+
+def _indices(network: Network, labels: Any) -> Ints:
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise ValueError(f"destinations must be a list of node labels, not {labels!r}")
+    indices = [network.index(label) for label in labels]
+    if not indices:
+        raise ValueError("destinations is empty; give at least one")
+    check_flows(len(network.nodes), len(network.links), len(indices))
+    return np.array(indices, dtype=np.int64)
+
+
+def _pick_destinations(network: Network) -> Ints:
+    """The same few for the same network: NumPy promises that PCG64's raw stream never changes."""
+    candidates = np.unique(network.links[network.capacity > 0, 1])
+    if len(candidates) == 0:
+        raise ValueError("every link has capacity 0, so no node can be a destination")
+    order = np.argsort(np.random.PCG64(0).random_raw(len(candidates)))
+    return np.sort(candidates[order[:_DEFAULT_FLOWS]])

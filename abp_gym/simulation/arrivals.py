@@ -1,0 +1,145 @@
+"""Draw a scenario's arrivals, slot by slot, for a batch of lanes.
+
+Throughout, `lanes` lists the lanes to draw for and `slots` (L,) is every lane's current slot.
+"""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from abp_gym.model.randomness import Bursty, Switching, turns
+from abp_gym.model.scenario import Scenario, check_reachable
+from abp_gym.simulation.distributions import (
+    draw_from_tables,
+    draw_poisson,
+    draw_uniform,
+    flip,
+    poisson_tables,
+)
+from abp_gym.utils.arrays import Bits, Bools, Floats, Ints
+from abp_gym.utils.checks import check_amounts, float_array
+from abp_gym.utils.compilation import compiled
+
+
+class _Law:
+    """Independent draws from one law, with means (n, K)."""
+
+    def __init__(self, law: str, means: Floats, lanes: int) -> None:
+        self.keys: Bits = np.zeros((2, lanes), dtype=np.uint64)  # for the amounts, and for bursts
+        self._law = law
+        self._means = means.flatten()
+        self._tables = poisson_tables(self._means) if law == "poisson" else None
+
+    def restart(self, lane: int, keys: Bits) -> None:
+        self.keys[:, lane] = keys
+
+    def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
+        if self._tables is not None:
+            draw_from_tables(lanes, self.keys[0], slots, *self._tables, out)
+        elif self._law == "poisson":
+            draw_poisson(lanes, self.keys[0], slots, self._means, out)
+        elif self._law == "uniform":
+            draw_uniform(lanes, self.keys[0], slots, self._means, out)
+        else:
+            out[lanes] = self._means
+
+
+class _SwitchingLaw(_Law):
+    def __init__(self, switching: Switching, scenario: Scenario, lanes: int) -> None:
+        group_of, self._groups = turns(switching, scenario.network)
+        super().__init__(switching.law, scenario.rates * self._groups, lanes)
+        self._period = switching.period
+        self._group_of = np.repeat(group_of, len(scenario.destinations))  # (n * K,)
+
+    def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
+        super().draw(lanes, slots, out)
+        _silence_idle_groups(lanes, slots, self._period, self._groups, self._group_of, out)
+
+
+@compiled
+def _silence_idle_groups(
+    lanes: Ints, slots: Ints, period: int, groups: int, group_of: Ints, out: Floats
+) -> None:
+    for lane in lanes:
+        active = slots[lane] // period % groups
+        for cell in range(len(group_of)):
+            out[lane, cell] *= group_of[cell] == active
+
+
+class _BurstyLaw(_Law):
+    def __init__(self, bursty: Bursty, scenario: Scenario, lanes: int) -> None:
+        super().__init__(bursty.law, scenario.rates * (bursty.on + bursty.off) / bursty.on, lanes)
+        self._bursty = bursty
+        self._on = np.zeros((lanes, scenario.rates.size), dtype=np.bool_)  # (L, n * K)
+
+    def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
+        super().draw(lanes, slots, out)
+        flip(lanes, self.keys[1], slots, self._bursty.on, self._bursty.off, self._on)
+        _silence_sources(lanes, self._on, out)
+
+
+@compiled
+def _silence_sources(lanes: Ints, on: Bools, out: Floats) -> None:
+    for lane in lanes:
+        for cell in range(on.shape[1]):
+            out[lane, cell] *= on[lane, cell]
+
+
+class _Replay:
+    def __init__(self, trace: Floats) -> None:
+        self._trace = trace  # (T, n, K)
+
+    def restart(self, lane: int, keys: Bits) -> None:
+        """Every episode replays the same trace."""
+
+    def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
+        if (slots[lanes] >= len(self._trace)).any():
+            raise ValueError(
+                f"the recorded arrivals end after {len(self._trace)} slots; "
+                f"set max_episode_steps to {len(self._trace)} or less"
+            )
+        out[lanes] = self._trace[slots[lanes]].reshape(len(lanes), out.shape[1])
+
+
+class _UserProcess:
+    """Every episode of every lane gets its own copy of the process, so that it may keep state."""
+
+    def __init__(self, process: Callable[..., Any], scenario: Scenario) -> None:
+        self._process = process
+        self._scenario = scenario
+        self._running: dict[int, Callable[..., Any]] = {}
+
+    def restart(self, lane: int, keys: Bits) -> None:
+        self._running[lane] = partial(copy.deepcopy(self._process), np.random.default_rng(keys))
+
+    def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
+        for lane in lanes.tolist():
+            out[lane] = self._draw_one(lane, int(slots[lane]))
+
+    def _draw_one(self, lane: int, slot: int) -> Floats:
+        rates, nodes = self._scenario.rates, self._scenario.network.nodes
+        amounts = float_array("the arrival process's result", self._running[lane](slot, rates))
+        if amounts.shape != rates.shape:
+            raise ValueError(f"the arrival process must return shape {rates.shape}, not {amounts.shape}")
+        check_amounts(amounts, lambda i, k: f"in slot {slot}, the arrival at node {nodes[i]!r} of flow {k}")
+        amounts[self._scenario.hops == 0] = 0.0
+        check_reachable(self._scenario, amounts)
+        return amounts.ravel()
+
+
+def arrival_source(scenario: Scenario, lanes: int) -> _Law | _Replay | _UserProcess:
+    """An object with `restart(lane, two keys)` and `draw(lanes, slots, out (L, n * K))`."""
+    match scenario.arrivals:
+        case str(law):
+            return _Law(law, scenario.rates, lanes)
+        case Switching() as switching:
+            return _SwitchingLaw(switching, scenario, lanes)
+        case Bursty() as bursty:
+            return _BurstyLaw(bursty, scenario, lanes)
+        case np.ndarray() as trace:
+            return _Replay(trace)
+        case process:
+            return _UserProcess(process, scenario)

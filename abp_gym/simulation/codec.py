@@ -1,0 +1,116 @@
+"""Between the model's quantities and the flat float32 arrays that agents exchange with an env."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from abp_gym.model.scenario import Scenario
+from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
+from abp_gym.utils.checks import float_array
+from abp_gym.utils.compilation import compiled
+
+HIGH = 2.0**100  # a finite bound that no episode reaches
+
+
+class Observation(NamedTuple):
+    """A decoded observation, in packets. A batch adds its leading axes to each shape."""
+
+    queues: Floats  # (n, K)
+    arrivals: Floats  # (n, K) in the last slot
+    capacity: Floats  # (E,) in this slot
+    first: Bools  # () whether this is an episode's first slot
+
+
+class Codec:
+    def __init__(self, scenario: Scenario) -> None:
+        self._capacity = scenario.network.capacity
+        self._queues = scenario.rates.shape
+        self._rates = (len(self._capacity), len(scenario.destinations))
+        self.action_size = math.prod(self._rates)
+        self.observation_size = 2 * scenario.rates.size + len(self._capacity) + 1
+        # The power of two next above the mean capacity: dividing by it loses no digit.
+        self.unit = 2.0 ** math.frexp(max(self._capacity.mean(), 1e-9))[1]
+
+    def action_space(self) -> "Box[Any]":
+        return Box(-1.0, 1.0, (self.action_size,), np.float32)
+
+    def observation_space(self) -> "Box[Any]":
+        high = np.full(self.observation_size, HIGH, dtype=np.float32)
+        high[-1] = 1.0
+        return Box(np.zeros_like(high), high, dtype=np.float32)
+
+    def encode(self, rates: Any) -> Floats32:
+        rates = float_array("rates", rates)
+        if rates.shape[-2:] != self._rates:
+            raise ValueError(f"rates must have shape {self._rates}, not {rates.shape}")
+        if not np.isfinite(rates).all():
+            raise ValueError("rates must be finite")
+        rates = np.maximum(rates, 0.0)
+        room = np.maximum(self._capacity[:, None], rates.max(axis=-1, keepdims=True))
+        shares = np.divide(rates, room, out=np.zeros_like(rates), where=room > 0)
+        return shares.astype(np.float32).reshape(*rates.shape[:-2], -1)
+
+    def decode(self, observation: Any) -> Observation:
+        values = np.ascontiguousarray(observation, dtype=np.float32)
+        if values.shape[-1] != self.observation_size:
+            raise ValueError(
+                f"an observation here has {self.observation_size} entries, not shape {values.shape}"
+            )
+        n, flows = self._queues
+        parts = _unpack(values.reshape(-1, self.observation_size), n, flows, self.unit)
+        if values.ndim != 2:
+            parts = tuple(part.reshape(values.shape[:-1] + part.shape[1:]) for part in parts)
+        return Observation(*parts)
+
+
+def checked_actions(actions: Any, shape: tuple[int, ...]) -> Floats32:
+    """The actions as finite float32 numbers in one block of memory. They must have this shape."""
+    if type(actions) is not np.ndarray or actions.dtype != np.float32 or not actions.flags.carray:
+        wide = float_array("the action", actions)
+        # Clip before narrowing, which would turn a large finite value into infinity.
+        actions = np.clip(wide, -1.0, 1.0, out=wide, where=np.isfinite(wide)).astype(np.float32)
+    if actions.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, not {actions.shape}")
+    if not _all_finite(actions):
+        index = np.argwhere(~np.isfinite(actions))[0]
+        raise ValueError(f"the action must be finite, but entry {index.tolist()} is {actions[tuple(index)]}")
+    return actions
+
+
+@compiled
+def _all_finite(actions: Floats32) -> bool:
+    values, bad = actions.reshape(-1), np.int32(0)
+    for i in range(len(values)):  # no early exit, so that it vectorises
+        bad |= np.int32(not abs(values[i]) < np.float32(np.inf))
+    return bool(bad == 0)
+
+
+@compiled
+def observe(
+    lanes: Ints, queues: Floats, arrivals: Floats, capacity: Floats, slots: Ints, unit: float, out: Floats32
+) -> None:
+    """Write observations (L, size) from queues and arrivals (L, n * K), capacity (L, E) and slots (L,)."""
+    cells, factor = queues.shape[1], 1 / unit
+    for lane in lanes:
+        for values, start in ((queues, 0), (arrivals, cells), (capacity, 2 * cells)):
+            part = out[lane, start:]
+            for i in range(values.shape[1]):
+                part[i] = values[lane, i] * factor
+        out[lane, -1] = slots[lane] == 0
+
+
+@compiled
+def _unpack(observations: Floats32, n: int, flows: int, unit: float) -> tuple[Any, ...]:
+    """The inverse of `observe`: an Observation's fields."""
+    lanes, cells = len(observations), n * flows
+    queues, arrivals = np.empty((lanes, cells)), np.empty((lanes, cells))
+    capacity, first = np.empty((lanes, observations.shape[1] - 2 * cells - 1)), np.empty(lanes, np.bool_)
+    for lane in range(lanes):
+        for values, start in ((queues, 0), (arrivals, cells), (capacity, 2 * cells)):
+            part = observations[lane, start:]
+            for i in range(values.shape[1]):
+                values[lane, i] = part[i] * unit
+        first[lane] = observations[lane, -1] > 0.5
+    return queues.reshape(lanes, n, flows), arrivals.reshape(lanes, n, flows), capacity, first

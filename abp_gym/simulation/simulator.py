@@ -1,0 +1,97 @@
+"""The state of a batch of lanes. Every env is a thin adapter over this; a single env has one lane."""
+
+from typing import Any
+
+import numpy as np
+
+from abp_gym.model.rewards import REWARDS, Totals
+from abp_gym.model.scenario import Scenario, finite_hops
+from abp_gym.simulation.arrivals import arrival_source
+from abp_gym.simulation.capacities import Outages
+from abp_gym.simulation.codec import Codec, observe
+from abp_gym.simulation.dynamics import advance, unrolled_flows
+from abp_gym.utils.arrays import Floats, Floats32, Ints
+from abp_gym.utils.compilation import in_threads, threads_for
+
+INFO_KEYS = Totals._fields[:4]
+
+
+class Simulator:
+    def __init__(self, scenario: Scenario, lanes: int) -> None:
+        network, (n, flows) = scenario.network, scenario.rates.shape
+        self.scenario = scenario
+        self.codec = Codec(scenario)
+        self.lanes = np.arange(lanes)
+        self.slots = np.zeros(lanes, dtype=np.int64)  # (L,) slots run in this episode
+        self.queues = np.zeros((lanes, n * flows))  # (L, n * K)
+        self.arrivals = np.zeros((lanes, n * flows))  # (L, n * K) in the last slot
+        self.capacity = np.tile(network.capacity, (lanes, 1))  # (L, E) in the coming slot
+        self.carried = np.zeros_like(self.capacity)  # (L, E) packets moved in the last slot
+        self.lost = np.zeros((lanes, flows))  # (L, K) packets dropped in this episode
+
+        self._source = arrival_source(scenario, lanes)
+        self._outages = Outages(scenario.failures, network, lanes) if scenario.failures else None
+        hops = finite_hops(scenario)
+        self._threads = threads_for(lanes, self.codec.action_size)
+        self._totals_shape = (len(Totals._fields), lanes)
+        self._operands = (  # the arguments of `advance` between the actions and the totals
+            self.arrivals,
+            self.capacity,
+            network.links.astype(np.uint32),
+            np.flatnonzero(hops[network.links[:, 0]] == 0).astype(np.uint64),
+            (scenario.destinations * flows + np.arange(flows)).astype(np.uint64),
+            hops.ravel(),
+            unrolled_flows(flows),
+            scenario.dynamics == "conserving",
+            scenario.buffer or np.inf,
+            self.queues,
+            self.lost,
+            self.slots,
+            self.carried,
+        )
+        self._reward = REWARDS[scenario.reward]
+        self._longest_route = float(hops.max())
+        self._total_rate = float(scenario.rates.sum()) or 1.0
+
+    def reset(self, lanes: Ints, generators: list[np.random.Generator]) -> None:
+        """Start an episode in these lanes. All its randomness comes from three keys, drawn now."""
+        for lane in lanes.tolist():
+            keys = generators[lane].bit_generator.random_raw(3)
+            self._source.restart(lane, keys[:2])
+            if self._outages:
+                self._outages.keys[lane] = keys[2]
+        for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost):
+            state[lanes] = 0
+        if self._outages:
+            self._outages.draw(lanes, self.slots, self.capacity)
+
+    def step(self, actions: Floats32, lanes: Ints) -> Floats:
+        """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (6, L)."""
+        totals = np.zeros(self._totals_shape)
+        self._source.draw(lanes, self.slots, self.arrivals)
+        if self._threads > 1:
+            in_threads(self._threads, advance, lanes, actions, *self._operands, totals)
+        else:
+            advance(lanes, actions, *self._operands, totals)
+        if self._outages:
+            self._outages.draw(lanes, self.slots, self.capacity)
+        return totals
+
+    def observe(self) -> Floats32:
+        """New observations (L, size)."""
+        out = np.empty((len(self.lanes), self.codec.observation_size), dtype=np.float32)
+        observe(self.lanes, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit, out)
+        return out
+
+    def record(self, slots: int) -> tuple[Floats, Floats]:
+        """Idle through these slots. Returns their arrivals (T, L, n, K) and capacities (T, L, E)."""
+        idle = np.zeros((len(self.lanes), self.codec.action_size), dtype=np.float32)
+        arrivals, capacity = np.empty((slots, *self.arrivals.shape)), np.empty((slots, *self.capacity.shape))
+        for slot in range(slots):
+            capacity[slot] = self.capacity
+            self.step(idle, self.lanes)
+            arrivals[slot] = self.arrivals
+        return arrivals.reshape(slots, -1, *self.scenario.rates.shape), capacity
+
+    def reward(self, totals: Totals) -> Any:
+        return self._reward(totals, self._longest_route) / self._total_rate

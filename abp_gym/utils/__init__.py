@@ -1,0 +1,28 @@
+"""What every layer uses: checks, limits, array types, labels and compilation."""
+
+from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints, Links
+from abp_gym.utils.checks import float_array, number, one_of, positive, require, whole_number
+from abp_gym.utils.compilation import compiled, inlined
+from abp_gym.utils.labels import aligned, amount, plain, plot_text
+from abp_gym.utils.limits import check_limit
+
+__all__ = [
+    "Bools",
+    "Floats",
+    "Floats32",
+    "Ints",
+    "Links",
+    "aligned",
+    "amount",
+    "check_limit",
+    "compiled",
+    "float_array",
+    "inlined",
+    "number",
+    "one_of",
+    "plain",
+    "plot_text",
+    "positive",
+    "require",
+    "whole_number",
+]

@@ -1,0 +1,1 @@
+"""The paper's agents and their relatives, with a function for each equation."""

@@ -1,0 +1,39 @@
+"""The built-in agents, as data, so that `abp-gym --help` need not import them. Add a new one here."""
+
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+
+class Entry(NamedTuple):
+    factory: str  # module:Class, within this package
+    colour: str  # the same in every picture
+    dashes: str = "-"
+    remark: str = ""
+
+    def load(self) -> Any:
+        return resolve_name(f"baselines.agents.{self.factory}")
+
+
+# Okabe and Ito's and Paul Tol's colour-blind-safe colours. Close relatives share one, and differ in dashes.
+CATALOGUE = {
+    "bp": Entry("backpressure.family:BP", "#E69F00"),
+    "softbp": Entry("backpressure.family:SoftBP", "#56B4E9"),
+    "abp": Entry("backpressure.family:ABP", "#D55E00"),
+    "stable-abp": Entry(
+        "backpressure.family:StableABP", "#009E73", remark="is this project's repair of ABP, not the paper's"
+    ),
+    "dual-bp": Entry("backpressure.family:DualBP", "#E69F00", "--"),
+    "dual-softbp": Entry("backpressure.family:DualSoftBP", "#56B4E9", "--"),
+    "newton": Entry("backpressure.family:Newton", "#D55E00", "--", "is centralised"),
+    "dip": Entry("backpressure.family:DIP", "#CC79A7"),
+    "sp-bp": Entry("backpressure.family:ShortestPathBP", "#999933", remark="knows the hop counts"),
+    "shortest-path": Entry("fixed:ShortestPath", "#999933", "--", "knows the hop counts"),
+    "static-lp": Entry("fixed:StaticLP", "#882255", remark="knows the mean arrival rates"),
+    "random": Entry("fixed:RandomAgent", "#999999"),
+    "learned": Entry(
+        "learned.router:LearnedRouter", "#0072B2", remark="knows the distances to the destinations"
+    ),
+}
+
+DEFAULT_AGENTS = ("bp", "softbp", "abp", "stable-abp")
+REFERENCE = "abp"

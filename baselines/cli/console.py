@@ -1,0 +1,23 @@
+"""What every command shares: messages of one line, and flags that take whole numbers."""
+
+import argparse
+import sys
+from collections.abc import Callable
+
+INTERRUPTED = 130
+MAX_SEED = 2**31 - 1  # training draws its own seeds from far above this
+
+
+def say(message: object) -> None:
+    line = " ".join(str(message).split())
+    print("abp-gym:", "".join(letter if letter.isprintable() else "?" for letter in line), file=sys.stderr)
+
+
+def whole(least: int, most: int = 10**10) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        digits = text.replace("_", "")
+        if not digits.isdecimal() or not least <= int(digits) <= most:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least} to {most:,}, not {text!r}")
+        return int(digits)
+
+    return convert

@@ -1,0 +1,159 @@
+"""The scenario flags, and the Scenarios that they give."""
+
+from __future__ import annotations
+
+import itertools
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from baselines.cli.console import whole
+
+if TYPE_CHECKING:
+    from abp_gym import Scenario
+
+_SWEPT = ("env", "scenario", "network", "load")
+_PLAIN = ("network", "load", "default_capacity", "destinations", "buffer", "dynamics", "reward")
+_OTHERS = ("rates", "arrivals", "law", "period", "groups", "bursts", "failures")
+SCENARIO_FLAGS = tuple(dict.fromkeys(_SWEPT + _PLAIN + _OTHERS))
+
+
+def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
+    about = "--env, --scenario, --network and --load take several values; every combination is run."
+    add = parser.add_argument_group("scenario", about if several else None).add_argument
+    many: dict[str, Any] = {"nargs": "+"} if several else {}
+    add("--env", metavar="ID", help=f"default: {'every id' if several else 'Backpressure-v0'}", **many)
+    add("--scenario", metavar="FILE", help="a saved scenario, or a trained run's folder", **many)
+    add("--network", metavar="FILE", help="a network's file, or a name such as topozoo/Abilene", **many)
+    add(
+        "--load",
+        type=float,
+        metavar="X",
+        help="rescale the traffic to this share of the most that fits",
+        **many,
+    )
+    add("--default-capacity", type=float, metavar="X", help="packets a slot, for links that have no capacity")
+    add("--destinations", nargs="+", metavar="NODE", help="one node label per flow")
+    add("--rates", metavar="X|FILE", help="mean arrivals for each node and flow, or a file of demands")
+    add(
+        "--arrivals",
+        metavar="NAME|FILE",
+        help="poisson, uniform, constant, switching, bursty, a trace, or module:process",
+    )
+    add("--law", metavar="NAME", help="poisson, uniform or constant, under switching or bursty arrivals")
+    add("--period", type=whole(1), metavar="N", help="slots in a turn of switching arrivals")
+    add(
+        "--groups", nargs="+", metavar="N|A,B", help="switching groups: a number, or a list of nodes for each"
+    )
+    add(
+        "--bursts",
+        nargs=2,
+        type=float,
+        metavar=("ON", "OFF"),
+        help="mean slots that a bursty source is on, off",
+    )
+    add("--failures", nargs=2, type=float, metavar=("UP", "DOWN"), help="mean slots that a link is up, down")
+    add("--buffer", type=float, metavar="X", help="the most that a queue holds; default: no limit")
+    add("--dynamics", metavar="NAME", help="conserving or paper")
+    add("--reward", metavar="NAME", help="backlog, progress or throughput")
+
+
+def one_scenario(options: Namespace) -> tuple[str, Scenario]:
+    """A title, and the scenario. Flags override the id's keywords, and those override the file's."""
+    from abp_gym import Failures, make_scenario
+    from abp_gym.envs import IDS
+    from abp_gym.utils import one_of
+
+    env = one_of("env", (options.env or "Backpressure-v0").removeprefix("abp_gym:"), IDS)
+    base = None if options.scenario is None else _stored_scenario(Path(options.scenario))
+    given = {flag: getattr(options, flag) for flag in _PLAIN} | {
+        "rates": _number_or_file(options.rates),
+        "failures": options.failures and Failures(*options.failures),
+    }
+    keywords: dict[str, Any] = IDS[env] | {name: value for name, value in given.items() if value is not None}
+    inherited = keywords.get("arrivals", base and base.arrivals)
+    if (arrivals := _arrivals(options, inherited)) is not None:
+        keywords["arrivals"] = arrivals
+    return _title(options, env), make_scenario(base, **keywords)
+
+
+def all_scenarios(options: Namespace) -> dict[str, Scenario]:
+    """Every combination of the flags that a sweep takes several values for."""
+    from abp_gym.envs import IDS
+
+    values = {flag: getattr(options, flag) or [None] for flag in _SWEPT}
+    if not (options.env or options.scenario or options.network):
+        values["env"] = list(IDS)
+    combinations = (dict(zip(values, each, strict=True)) for each in itertools.product(*values.values()))
+    return dict(one_scenario(Namespace(**vars(options) | combination)) for combination in combinations)
+
+
+def arrival_process(reference: str) -> Any:
+    """A function or object as it is; a class is called first."""
+    from baselines.experiments.lookup import import_callable
+
+    found = import_callable(reference)
+    return found() if isinstance(found, type) else found
+
+
+def _title(options: Namespace, env: str) -> str:
+    """Names every change to the id, so that no table passes for the id's own results."""
+    words = [name for name in (options.scenario, options.env) if name] or [env]
+    for flag in SCENARIO_FLAGS[2:]:
+        if (value := getattr(options, flag)) is not None:
+            values = value if isinstance(value, list) else [value]
+            words += [
+                f"--{flag.replace('_', '-')}",
+                *(f"{v:.12g}" if isinstance(v, float) else str(v) for v in values),
+            ]
+    return " ".join(words)
+
+
+def _stored_scenario(path: Path) -> Scenario:
+    from abp_gym import load_scenario
+    from baselines.training.run import read_run
+
+    return read_run(path).scenario if path.is_dir() else load_scenario(path)
+
+
+def _number_or_file(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def _arrivals(options: Namespace, inherited: Any) -> Any:
+    """None if the flags leave the arrivals as they are."""
+    from abp_gym import Bursty, Switching
+    from abp_gym.model import NAMED_ARRIVALS
+    from baselines.experiments.lookup import is_reference
+
+    arrivals = options.arrivals
+    if arrivals is not None and is_reference(arrivals) and not Path(arrivals).exists():
+        arrivals = arrival_process(arrivals)
+    on, off = options.bursts or (None, None)
+    details = {
+        "law": options.law,
+        "period": options.period,
+        "groups": _groups(options.groups),
+        "on": on,
+        "off": off,
+    }
+    details = {name: value for name, value in details.items() if value is not None}
+    if not details:
+        return arrivals
+    process = inherited if arrivals is None else arrivals
+    process = NAMED_ARRIVALS.get(process) if isinstance(process, str) else process
+    if not isinstance(process, Switching | Bursty) or not details.keys() <= vars(process).keys():
+        raise ValueError(
+            "--period and --groups need --arrivals switching, --bursts needs bursty, and --law either"
+        )
+    return replace(process, **details)
+
+
+def _groups(words: list[str] | None) -> int | list[list[str]] | None:
+    if words is None:
+        return None
+    return int(words[0]) if len(words) == 1 and words[0].isdecimal() else [word.split(",") for word in words]

@@ -1,0 +1,61 @@
+"""The paper's experiment, under the paper's dynamics, on many random networks."""
+
+from pathlib import Path
+
+import numpy as np
+
+from abp_gym import BackpressureEnv, Scenario, make_scenario, random_scenario
+from abp_gym.evaluation import play
+from abp_gym.files import write_document, write_whole
+from abp_gym.utils import Floats, aligned
+from baselines.agents.catalogue import DEFAULT_AGENTS
+from baselines.experiments.lookup import make_agent
+from baselines.experiments.tasks import Task
+from baselines.experiments.workers import Workers, run_tasks
+from baselines.reports import paper
+from baselines.reports.results import versions
+from baselines.reports.tables import markdown_table
+
+_FORMAT = 1
+
+
+def reproduce(seeds: range, slots: int, jobs: int, folder: Path) -> str:
+    """Write the figures and the table, and return the table as text."""
+    scenarios = {seed: random_scenario(seed, dynamics="paper") for seed in seeds}
+    switched = {seed: make_scenario(scenario, arrivals="switching") for seed, scenario in scenarios.items()}
+    steady, switching = _backlogs([(scenarios, slots), (switched, paper.SLOTS)], jobs)
+    priorities = {agent: _priorities(agent, switched[seeds[0]], seeds[0]) for agent in DEFAULT_AGENTS}
+
+    numbers = paper.measure(steady, switching)
+    rows = paper.table(numbers, slots)
+    caption = f"The median (10th to 90th percentile) over the networks of seeds {seeds[0]} to {seeds[-1]}."
+    setting = {"kind": "reproduction", "format": _FORMAT, "seeds": list(seeds), "slots": slots}
+    write_document(folder / "results.json", setting | {"versions": versions(), "agents": numbers})
+    write_whole(folder / "table.md", f"{caption}\n\n{markdown_table(rows)}\n")
+    paper.draw_figures(folder, scenarios[seeds[0]], steady, switching, priorities)
+    return f"{caption}\n\n{aligned(rows)}"
+
+
+def _backlogs(experiments: list[tuple[dict[int, Scenario], int]], jobs: int) -> list[dict[str, Floats]]:
+    """For each experiment and agent, (networks, T). A network's seed is its one episode's too."""
+    plans = [
+        {
+            agent: [
+                Task(scenario, agent, range(seed, seed + 1), slots) for seed, scenario in scenarios.items()
+            ]
+            for agent in DEFAULT_AGENTS
+        }
+        for scenarios, slots in experiments
+    ]
+    parts = run_tasks([task for plan in plans for tasks in plan.values() for task in tasks], Workers(jobs))
+    return [
+        {agent: np.concatenate([parts[task]["queued"] for task in tasks]) for agent, tasks in plan.items()}
+        for plan in plans
+    ]
+
+
+def _priorities(name: str, scenario: Scenario, seed: int) -> Floats:
+    """(T, n) the first flow's priorities."""
+    env = BackpressureEnv(scenario=scenario)
+    agent = make_agent(name, env)
+    return np.array([agent.priorities[:, 0] for _ in play(agent, env, seed, paper.SLOTS)])

@@ -1,0 +1,62 @@
+"""A scenario in words: how its input was understood."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from abp_gym import Scenario
+from abp_gym.model import finite_hops, mean_demand, solve_headroom
+from abp_gym.utils import amount
+
+_LISTED = 12
+
+
+def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    network, nodes = scenario.network, scenario.network.nodes
+    least, median, most = map(amount, np.percentile(network.capacity, [0, 50, 100]).tolist())
+    yield "network", network.name
+    yield "nodes", f"{len(nodes)}: {_some(nodes)}"
+    yield (
+        "links",
+        f"{len(network.links)}, directed; capacity {least} to {most} packets a slot, median {median}",
+    )
+    if network.scale not in (None, 1.0):
+        yield "scale", f"one unit of the file is {network.scale:.6g} packets a slot"
+    totals = zip(scenario.destinations, scenario.rates.sum(axis=0), strict=True)
+    yield (
+        "flows",
+        f"{len(scenario.destinations)}, to {_some(f'{nodes[k]} ({amount(rate)})' for k, rate in totals)}",
+    )
+    yield "arrivals", f"{amount(scenario.rates.sum())} packets a slot; {_process(scenario)}"
+    failures = scenario.failures or "no failures"
+    buffers = "unlimited buffers" if scenario.buffer is None else f"buffers of {scenario.buffer:g}"
+    yield (
+        "rules",
+        f"{scenario.dynamics} dynamics, {scenario.reward} reward, {buffers}, {failures}",
+    )
+    for note in (*network.notes, *scenario.notes) or ("nothing",):
+        yield "assumed", note
+    yield (
+        "packet-hops",
+        f"{amount((scenario.rates * finite_hops(scenario)).sum())} a slot on the shortest routes",
+    )
+    overloaded = "; overloaded: no router can carry this traffic" if scenario.load > 1 else ""
+    yield "load", f"{scenario.load:.4g} (headroom {scenario.headroom:.4g}){overloaded}"
+    prices = solve_headroom(mean_demand(scenario)).prices
+    tight = [link for link in np.argsort(-prices, kind="stable") if prices[link] > 1e-9]
+    names = (
+        f"{nodes[i]} -> {nodes[j]} ({amount(network.capacity[e])})"
+        for e in tight
+        for i, j in [network.links[e]]
+    )
+    yield "bottlenecks", _some(names) or "none"
+
+
+def _process(scenario: Scenario) -> str:
+    arrivals = scenario.arrivals
+    return f"recorded, {len(arrivals):,} slots" if isinstance(arrivals, np.ndarray) else str(arrivals)
+
+
+def _some(items: Iterable[object]) -> str:
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:_LISTED]) + (f" and {len(texts) - _LISTED} more" if len(texts) > _LISTED else "")

@@ -1,0 +1,103 @@
+"""The paper's table and figures, from backlogs given as agent -> (networks, T)."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from abp_gym import Scenario
+from abp_gym.rendering import NetworkPicture
+from abp_gym.utils import Floats, Ints
+from baselines.reports.plots import finish, new_figure, save, style
+
+Series = Mapping[str, Floats]
+
+SLOTS = 200
+# What the paper's text reports.
+_PAPER_BACKLOG = {"bp": "about 8,000", "softbp": "about 6,000", "abp": "about 1,000"}
+_PAPER_SETTLING = {"bp": "about 150", "softbp": "100", "abp": "about 30"}
+
+
+def measure(steady: Series, switching: Series) -> dict[str, dict[str, list[float]]]:
+    """For each agent and quantity, a value for each network."""
+    numbers = {}
+    for agent, backlog in steady.items():
+        level = backlog[:, SLOTS // 2 : SLOTS].mean(axis=1)
+        numbers[agent] = {
+            "backlog": level.tolist(),
+            "settling": _settling(backlog[:, :SLOTS], level).tolist(),
+            "switching": switching[agent][:, SLOTS // 2 :].mean(axis=1).tolist(),
+            "late": backlog[:, -(backlog.shape[1] // 10) :].mean(axis=1).tolist(),
+        }
+    return numbers
+
+
+def _settling(backlog: Floats, level: Floats) -> Ints:
+    """The middle of the first 9 slots whose mean is within 10% of the level, or else of the nearest 9."""
+    smooth = np.lib.stride_tricks.sliding_window_view(backlog, 9, axis=1).mean(axis=-1)
+    return np.maximum(abs(smooth - level[:, None]), 0.1 * level[:, None]).argmin(axis=1) + 5
+
+
+def table(numbers: Mapping[str, Mapping[str, list[float]]], slots: int) -> list[list[str]]:
+    def ours(key: str) -> list[str]:
+        spreads = (np.percentile(each[key], [50, 10, 90]) for each in numbers.values())
+        return ["{:,.0f} ({:,.0f} to {:,.0f})".format(*spread) for spread in spreads]
+
+    return [
+        ["", *numbers],
+        ["backlog, the paper", *(_PAPER_BACKLOG.get(agent, "-") for agent in numbers)],
+        [f"slots {SLOTS // 2} to {SLOTS}", *ours("backlog")],
+        ["the same, switching", *ours("switching")],
+        [f"slots {slots - slots // 10:,} to {slots:,}", *ours("late")],
+        ["slots to settle, the paper", *(_PAPER_SETTLING.get(agent, "-") for agent in numbers)],
+        ["slots to come within 10%", *ours("settling")],
+    ]
+
+
+def draw_figures(
+    folder: Path, scenario: Scenario, steady: Series, switching: Series, priorities: Series
+) -> None:
+    """`scenario` is the first network, and `priorities` its first flow's under switching, as (T, n)."""
+    figure = Figure(figsize=(8, 6.4), dpi=100)
+    NetworkPicture(scenario, figure, legends=False)
+    figure.suptitle("The first network")
+    figure.text(
+        0.5,
+        0.08,
+        "Squares are destinations. A link's width at its sender's end is its capacity.",
+        ha="center",
+    )
+    save(figure, folder / "network.png")
+    _draw_backlogs(
+        {agent: each[:, :SLOTS] for agent, each in steady.items()},
+        "Poisson arrivals",
+        folder / "stochastic.png",
+    )
+    _draw_backlogs(switching, "Switching arrivals", folder / "switching.png")
+    _draw_backlogs(steady, "Poisson arrivals, in the long run", folder / "long-run.png")
+    _draw_priorities(priorities, folder / "multipliers.png")
+
+
+def _draw_backlogs(series: Series, title: str, path: Path) -> None:
+    figure, axes = new_figure()
+    for agent, backlog in series.items():
+        low, median, high = np.percentile(backlog, [10, 50, 90], axis=0)
+        slots = np.arange(1, len(median) + 1)
+        axes.plot(slots, median, label=agent, linewidth=1.2, **style(agent))
+        axes.fill_between(slots, low, high, color=style(agent)["color"], alpha=0.15, linewidth=0)
+    axes.set(xlabel="slot", ylabel="backlog (median, 10th to 90th percentile)", title=title)
+    finish(axes)
+    save(figure, path)
+
+
+def _draw_priorities(priorities: Series, path: Path) -> None:
+    figure = Figure(figsize=(8, 6.4), dpi=120, layout="constrained")
+    panels = figure.subplots(len(priorities), sharex=True)
+    for axes, (agent, by_node) in zip(panels, priorities.items(), strict=True):
+        axes.plot(by_node, linewidth=0.7, alpha=0.8, **style(agent))
+        axes.set_ylabel(agent)
+        finish(axes, legend=False)
+    panels[0].set_title("The first flow's multipliers under switching arrivals, a line for each node")
+    panels[-1].set_xlabel("slot")
+    save(figure, path)

@@ -1,0 +1,100 @@
+"""Plots of comparisons and of learning curves."""
+
+import io
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from abp_gym.evaluation import half_width
+from abp_gym.files import write_whole
+from abp_gym.utils import plot_text
+from baselines.agents.catalogue import CATALOGUE
+from baselines.reports.results import Comparison
+
+_TRAINED = {"ppo": "#332288", "sac": "#AA4499", "pathwise": "#117733", "router": CATALOGUE["learned"].colour}
+_OTHERS = ("#332288", "#AA4499", "#117733", "#44AA99", "#CC6677", "#661100", "#6699CC")
+_OTHER_DASHES = ("-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+
+
+def style(name: str) -> dict[str, Any]:
+    """An agent's line depends on its name alone. A folder such as runs/ppo-1 has PPO's colour."""
+    if name in CATALOGUE:
+        return {"color": CATALOGUE[name].colour, "linestyle": CATALOGUE[name].dashes}
+    if name in _TRAINED:
+        return {"color": _TRAINED[name], "linestyle": "-"}
+    number = zlib.crc32(name.encode())
+    colour = _TRAINED.get(Path(name).name.partition("-")[0], _OTHERS[number % len(_OTHERS)])
+    return {"color": colour, "linestyle": _OTHER_DASHES[number % len(_OTHER_DASHES)]}
+
+
+def plot_comparison(comparison: Comparison, path: Path) -> None:
+    figure, axes = new_figure()
+    for name, result in sorted(comparison.agents.items(), key=lambda item: -item[1].undelivered.mean()):
+        _mean_with_band(axes, result.undelivered, name, style(name))
+    if comparison.best is not None:
+        _mean_with_band(axes, comparison.best, "clairvoyant bound", {"color": "black", "linestyle": ":"})
+    drops = " and dropped" if comparison.scenario.buffer else ""
+    axes.set(
+        xlabel="slot", ylabel=f"packets queued{drops} (mean, 95% interval)", title=plot_text(comparison.title)
+    )
+    finish(axes, log=True)
+    save(figure, path)
+
+
+def plot_curve(
+    curve: Sequence[tuple[int, float]], levels: Mapping[str, float], algo: str, path: Path
+) -> None:
+    figure, axes = new_figure()
+    axes.plot(*zip(*curve, strict=True), marker="o", markersize=3, label=algo, **style(algo))
+    for name, level in sorted(levels.items(), key=lambda item: -item[1]):
+        axes.axhline(level, label=name, linewidth=1.2, **style(name))
+    axes.set(xlabel="training steps", ylabel="mean backlog on validation episodes", title="Learning curve")
+    finish(axes, log=True)
+    save(figure, path)
+
+
+def _mean_with_band(axes: Axes, episodes: np.ndarray, name: str, line: dict[str, Any]) -> None:
+    slots, mean = np.arange(1, episodes.shape[1] + 1), episodes.mean(axis=0)
+    axes.plot(slots, mean, label=plot_text(name), linewidth=1.5, **line)
+    if len(episodes) > 1:
+        half = half_width(episodes)
+        axes.fill_between(
+            slots, np.maximum(mean - half, 0), mean + half, color=line["color"], alpha=0.2, linewidth=0
+        )
+
+
+def new_figure() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(8, 4.2), dpi=120, layout="constrained")
+    return figure, figure.subplots()
+
+
+def finish(axes: Axes, log: bool = False, legend: bool = True) -> None:
+    """With `log`, the y axis is logarithmic if all the lines are above 0."""
+    lines = axes.get_lines()
+    heights = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in lines])
+    lowest, highest = heights.min(), heights.max()
+    if log and 0 < lowest < highest / 5:
+        axes.set_yscale("log")
+        axes.set_ylim(lowest / 1.3, highest * 1.3)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 1000 * lowest else (1,)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.margins(x=0.01)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if legend:
+        labels = [f" {line.get_label()}" for line in lines]  # Matplotlib hides a label that starts with _
+        axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def save(figure: Figure, path: Path) -> None:
+    content = io.BytesIO()
+    figure.savefig(content, format=path.suffix[1:].lower())
+    write_whole(path, content.getvalue())

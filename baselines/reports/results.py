@@ -1,0 +1,116 @@
+"""A comparison's results, and their JSON document. docs/stored-files.md gives the format."""
+
+import math
+import platform
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+import abp_gym
+from abp_gym import Evaluation, Scenario, Stability
+from abp_gym.evaluation import LONG_EPISODES, Estimate, mean_estimate, paired_ratio
+from abp_gym.model import knows_load
+from abp_gym.scenarios import to_document
+from abp_gym.utils import Floats
+
+Document = dict[str, Any]
+
+_FORMAT = 1
+_MAX_UNASKED_LP = 20_000  # links x flows; a larger linear program can take longer than the comparison
+
+
+@dataclass(frozen=True)
+class Comparison:
+    title: str
+    scenario: Scenario
+    load: float | None
+    agents: dict[str, Evaluation]
+    reference: Evaluation | None  # ABP's
+    best: Floats | None  # (M, T) the clairvoyant plans' backlog
+    stability: dict[str, Stability]
+    long_slots: int | None
+
+
+def known_load(scenario: Scenario) -> float | None:
+    """The load, unless finding it would be slow."""
+    small = len(scenario.network.links) * len(scenario.destinations) <= _MAX_UNASKED_LP
+    return scenario.load if small or knows_load(scenario) else None
+
+
+def versions() -> dict[str, str]:
+    found = {"abp-gym": abp_gym.__version__, "python": platform.python_version()}
+    for package in ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def results_document(comparison: Comparison) -> Document:
+    any_agent = next(iter(comparison.agents.values()))
+    document = {
+        "kind": "results",
+        "format": _FORMAT,
+        "title": comparison.title,
+        "seeds": any_agent.seeds.tolist(),
+        "slots": any_agent.queued.shape[1],
+        "load": comparison.load,
+        "versions": versions(),
+        "agents": {name: _agent_entry(name, comparison) for name in comparison.agents},
+    }
+    if comparison.best is not None:
+        document |= _estimate("bound", mean_estimate(comparison.best.mean(axis=1)))
+    if comparison.long_slots:
+        document["long_runs"] = {"episodes": LONG_EPISODES, "slots": comparison.long_slots}
+    return document | {"scenario": to_document(comparison.scenario)}
+
+
+def sweep_document(results: list[Document]) -> Document:
+    return {"kind": "sweep", "format": _FORMAT, "results": results}
+
+
+def _agent_entry(name: str, comparison: Comparison) -> Document:
+    result, reference = comparison.agents[name], comparison.reference
+    scores = result.undelivered.mean(axis=1)
+    entry = {
+        "backlog": result.backlog,
+        "backlog_ci95": result.backlog_ci95,
+        **_estimate("undelivered", mean_estimate(scores)),
+        "delay": result.delay,
+        "delivered_share": result.delivered_share,
+        "dropped_share": result.dropped_share,
+        **_estimate("ratio_to_abp", None if reference is None else result.ratio_to(reference)),
+        "episode_backlogs": result.queued.mean(axis=1).tolist(),
+        "flows": _flow_entries(result, comparison.scenario),
+    }
+    if comparison.best is not None:
+        # Under the paper's dynamics the bound can be next to nothing, and a ratio to it would be noise.
+        best = comparison.best.mean(axis=1)
+        usable = best.mean() > 0.01 * result.arrived.mean()
+        entry |= _estimate("ratio_to_bound", paired_ratio(scores, best) if usable else None)
+    if name in comparison.stability:
+        entry["stability"] = comparison.stability[name]._asdict()
+    return entry
+
+
+def _flow_entries(result: Evaluation, scenario: Scenario) -> list[Document]:
+    arrived = result.flow_arrived.sum(axis=0)
+    dropped = result.flow_dropped.sum(axis=0) / np.where(arrived > 0, arrived, np.nan)
+    columns = zip(scenario.destinations, result.flow_backlog, result.flow_delay, dropped, strict=True)
+    return [
+        {
+            "destination": str(scenario.network.nodes[destination]),
+            "backlog": float(backlog),
+            "delay": None if math.isnan(delay) else float(delay),
+            "dropped_share": None if math.isnan(share) else float(share),
+        }
+        for destination, backlog, delay, share in columns
+    ]
+
+
+def _estimate(key: str, estimate: Estimate | None) -> Document:
+    value, interval = estimate or (None, None)
+    return {key: value, f"{key}_ci95": interval}

@@ -1,0 +1,196 @@
+import csv
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from abp_gym import Bursty, Failures, Switching, evaluate, load_scenario
+from baselines import BP
+from baselines.agents.catalogue import CATALOGUE
+from baselines.reports.plots import style
+from tests.helpers import make, python
+
+QUICK = "--episodes 3 --slots 20"
+
+
+def read(name):
+    return json.loads(Path(name).read_text())
+
+
+def test_compare_reports_what_evaluate_measures(cli):
+    table = cli(
+        f"compare {QUICK} --seed 7 --bound --flows --json r.json --csv r.csv --markdown r.md --plot r.png"
+    )
+    results, expected = read("r.json"), evaluate(BP(make()), make(), episodes=3, slots=20, seed=7)
+    bp, abp = results["agents"]["bp"], results["agents"]["abp"]
+    assert (results["format"], results["seeds"], results["slots"]) == (1, [7, 8, 9], 20)
+    assert list(results["agents"]) == ["bp", "softbp", "abp", "stable-abp"]
+    assert (bp["backlog"], tuple(bp["backlog_ci95"]), bp["delay"]) == (
+        expected.backlog,
+        expected.backlog_ci95,
+        expected.delay,
+    )
+    assert bp["ratio_to_abp"] == pytest.approx(bp["backlog"] / abp["backlog"])
+    assert bp["ratio_to_bound"] == pytest.approx(bp["backlog"] / results["bound"])
+    assert sum(flow["backlog"] for flow in bp["flows"]) == pytest.approx(bp["backlog"])
+    assert (
+        f"{bp['backlog']:,.0f} ± " in table and f"| bp | {bp['backlog']:,.0f} ± " in Path("r.md").read_text()
+    )
+    rows = {row["agent"]: row for row in csv.DictReader(Path("r.csv").read_text().splitlines())}
+    assert float(rows["bp"]["backlog"]) == bp["backlog"]
+    assert Path("r.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare_tells_of_overload_drops_and_divergence(cli):
+    table = cli(f"compare {QUICK} --load 1.5 --buffer 30 --stability 200 --agents bp,random")
+    assert all(word in table for word in ("load is above 1", "dropped", "diverges", "vs ABP"))
+    assert "above 1" not in cli(f"compare {QUICK}")
+
+
+@pytest.mark.parametrize("flags", ["--rates 0", "--episodes 1", "--env BackpressurePaper-v0 --bound"])
+def test_figures_without_a_meaning_are_null(cli, flags):
+    table = cli(f"compare {QUICK} {flags} --json r.json --plot r.svg")
+    assert None in read("r.json")["agents"]["bp"].values()
+    assert "nan" not in table
+
+
+def test_a_bound_of_next_to_nothing_gives_no_ratio(cli):
+    Path("net.csv").write_text("a,b,1000\n")
+    flags = "--network net.csv --destinations b --arrivals constant --dynamics paper --slots 3 --episodes 1"
+    # The link falls short by 1, or by 100, a slot, so the least mean backlog is 2, or 200.
+    for rate, bound, has_ratio in [(1001, 2, False), (1100, 200, True)]:
+        cli(f"compare {flags} --rates {rate} --agents bp --bound --json r.json")
+        assert read("r.json")["bound"] == pytest.approx(bound)
+        assert (read("r.json")["agents"]["bp"]["ratio_to_bound"] is not None) == has_ratio
+
+
+def test_users_own_code_runs_from_the_current_folder(cli):
+    Path("my_code.py").write_text(
+        "from baselines import BP as make\n"
+        "def doubled(rng, slot, rates): return 2 * rates\n"
+        "def broken(env): return {}['key']\n"
+    )
+    cli(f"compare {QUICK} --agents my_code:make bp --arrivals my_code:doubled --json r.json")
+    mine, bp = read("r.json")["agents"].values()
+    assert mine == bp
+    assert (
+        bp["backlog"]
+        == evaluate(BP(make()), make(rates=10, arrivals="constant"), slots=20, episodes=3).backlog
+    )
+    assert "my_code.py, line 3" in cli("compare --agents my_code:broken", status=2)
+
+
+def test_users_text_stays_text(cli):
+    Path("=1+1|$x^$.csv").write_text("source,target,capacity\n<b>,c*d*,5\n")
+    cli("inspect --network =1+1|$x^$.csv --save =cmd|$x^$")
+    cli(f"compare {QUICK} --scenario =cmd|$x^$ --flows --csv r.csv --markdown r.md --plot r.png")
+    assert next(csv.DictReader(Path("r.csv").read_text().splitlines()))["scenario"].startswith("'")
+    assert all(text in Path("r.md").read_text() for text in (r"\<b\>", r"c\*d\*", r"=cmd\|\$x^\$"))
+
+
+def test_every_keyword_is_a_flag(cli):
+    cli(
+        "inspect --save a.json --destinations 2 9 --rates 3 --dynamics paper --reward throughput "
+        "--buffer 8 --failures 5 2 --arrivals bursty --bursts 2 6 --law uniform"
+    )
+    saved = load_scenario("a.json")
+    assert (saved.destinations.tolist(), saved.rates.max(), saved.dynamics, saved.reward) == (
+        [2, 9],
+        3,
+        "paper",
+        "throughput",
+    )
+    assert (saved.buffer, saved.failures, saved.arrivals) == (8, Failures(5, 2), Bursty(2, 6, "uniform"))
+    cli("inspect --save b.json --env BackpressureHeavy-v0 --period 4 --groups 5")
+    assert load_scenario("b.json").arrivals == Switching(4, 5)
+    assert load_scenario("b.json").load == pytest.approx(0.9)
+
+
+def test_inspect_finds_the_bottleneck_and_lists_assumptions(cli):
+    Path("net.csv").write_text("source,target,capacity\na,b,10\nb,c,4\nc,d,\n")
+    Path("demands.csv").write_text("source,destination,rate\na,d,3\n")
+    facts = cli("inspect --network net.csv --rates demands.csv --default-capacity 6")
+    assert "load         0.75" in facts
+    assert "bottlenecks  b -> c (4.00)\n" in facts
+    assert "for 1 link" in cli("inspect --network net.csv")
+
+
+def test_a_short_trace_sets_the_episodes_length(cli):
+    np.save("trace.npy", np.ones((12, 10, 5)))
+    assert "12 slots" in cli("compare --arrivals trace.npy --episodes 2")
+    assert "end after 12" in cli("compare --arrivals trace.npy --slots 13", status=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("compare --agents abq", "abq"),
+        ("compare --agents .", "not a trained run"),
+        ("compare --agents no_such_module:x", "no_such_module"),
+        ("compare --env Nope-v0", "Nope-v0"),
+        ("compare --network missing.graphml", "missing.graphml"),
+        ("compare --scenario missing.json", "missing.json"),
+        ("compare --episodes 0", "--episodes"),
+        ("compare --load nan", "load"),
+        ("compare --period 3", "switching"),
+        ("compare --plot picture.xyz", "xyz"),
+        ("compare --json .", "folder"),
+        ("compare --bound --slots 100000", "too large"),
+        ("train --algo sac --clone bp", "--clone"),
+        ("train --algo pathwise --dynamics paper", "conserving"),
+        ("train --agents abq", "abq"),
+        ("dance", "dance"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_nothing_behind(cli, line, cause):
+    assert cause in cli(line, status=2)
+    assert not list(Path().iterdir())
+
+
+def test_reproduce(cli):
+    table = cli("reproduce --networks 3 --slots 200 --jobs 1 --out paper")
+    medians = {
+        name: np.median(each["backlog"]) for name, each in read("paper/results.json")["agents"].items()
+    }
+    assert medians["stable-abp"] < medians["abp"] < medians["softbp"] / 2
+    assert f"{medians['abp']:,.0f}" in table
+    assert {path.stem for path in Path("paper").glob("*.png")} == {
+        "network",
+        "stochastic",
+        "switching",
+        "multipliers",
+        "long-run",
+    }
+
+
+def test_no_two_built_in_agents_look_alike():
+    names = [*CATALOGUE, "ppo", "sac", "pathwise"]
+    assert len({str(style(name)) for name in names}) == len(names)
+
+
+def test_names_that_the_terminal_cannot_encode_are_spelled_out(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to\nŁódź,Kraków\n", encoding="utf-8")
+    out = python(
+        "from baselines.cli.main import main; print(main('inspect --network links.csv'.split()))",
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert r"Krak\xf3w" in out and out.endswith("\n0\n")
+
+
+def test_help_imports_nothing_slow():
+    loaded = python("import sys; from baselines.cli.main import main; main([]); print(*sys.modules)").split()
+    assert "usage:" in loaded and "numpy" not in loaded
+
+
+def test_without_torch_compare_runs_and_train_names_the_extra(tmp_path):
+    out = python(
+        "import sys; sys.stderr = sys.stdout\n"
+        "sys.modules['torch'] = sys.modules['stable_baselines3'] = None\n"
+        "from baselines.cli.main import main\n"
+        "print(main('compare --agents learned --slots 5'.split()), main(['train']))",
+        cwd=tmp_path,
+    )
+    assert 'pip install ".[train]"' in out and out.endswith("0 2\n")

@@ -1,0 +1,101 @@
+import json
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from abp_gym import BackpressureVectorEnv
+from baselines import make_agent
+from baselines.training import cloning
+from tests.helpers import COMMAND, make
+
+QUICK = "--episodes 2 --slots 20 --agents abp"
+
+
+def read(name):
+    return json.loads(Path(name).read_text())
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps"), [("ppo", 3200), ("sac", 1800), ("pathwise", 640), ("router", 240)]
+)
+def test_a_run_loads_again_and_resumes(cli, algo, steps):
+    cli(f"train --algo {algo} --steps {steps} --out run {QUICK} --json trained.json")
+    cli(f"compare {QUICK} run --json again.json")
+    assert read("trained.json")["agents"][algo] == read("again.json")["agents"]["run"]
+    assert Path("run/curve.png").stat().st_size > 0
+    before = read("run/run.json")
+    cli(f"train --resume run --steps {before['steps'] + steps} --episodes 2")
+    after = read("run/run.json")
+    assert after["steps"] >= before["steps"] + steps
+    assert after["curve"][: len(before["curve"])] == before["curve"]
+    assert after["curve"][-1][1] != before["curve"][-1][1]
+
+
+@pytest.mark.parametrize("algo", ["ppo", "pathwise"])
+def test_training_repeats_and_never_meets_the_seeds_it_is_scored_on(cli, monkeypatch, algo):
+    seeds, reset = [], BackpressureVectorEnv.reset
+
+    def spy(env, *, seed=None, **keywords):
+        if env.num_envs > 2:
+            seeds.extend(seed)
+        return reset(env, seed=seed, **keywords)
+
+    monkeypatch.setattr(BackpressureVectorEnv, "reset", spy)
+    for seed in (0, 0, 1):
+        cli(f"train --algo {algo} --steps 600 --seed {seed} {QUICK}")
+    first, again, other = (read(f"runs/{algo}-{number}/run.json")["curve"] for number in (1, 2, 3))
+    assert first == again != other
+    assert all(seed > 2**31 for seed in seeds) and bool(seeds) == (algo == "ppo")
+
+
+def test_pathwise_training_learns(cli):
+    cli("train --algo pathwise --steps 8000 --slots 40 --episodes 2 --json r.json")
+    agents = read("r.json")["agents"]
+    assert agents["pathwise"]["backlog"] < agents["stable-abp"]["backlog"]
+
+
+def test_cloning_starts_ppo_near_its_teacher(cli, monkeypatch):
+    monkeypatch.setattr(cloning, "_ROUNDS", 1)
+    cli(
+        "train --clone static-lp --steps 1 --episodes 2 --slots 50 --agents static-lp --out run --json r.json"
+    )
+    assert read("run/run.json")["curve"][0][1] < 1.2 * read("r.json")["agents"]["static-lp"]["backlog"]
+
+
+def test_nothing_is_overwritten_unasked(cli):
+    train = f"train --algo pathwise --steps 1 {QUICK} --out"
+    cli(train, "run")
+    before = Path("run/weights.npz").read_bytes()
+    assert "--overwrite" in cli(train, "run", "--seed", 1, status=2)
+    assert Path("run/weights.npz").read_bytes() == before
+    cli(train, "run", "--seed", 1, "--overwrite")
+    assert Path("run/weights.npz").read_bytes() != before
+    assert "holds no run" in cli(train, ".", "--overwrite", status=2)
+
+
+def test_a_run_that_does_not_fit_or_is_damaged_is_a_clear_error(cli):
+    cli(f"train --steps 1 --out run --destinations 1 2 3 4 5 {QUICK}")
+    assert "other destinations" in cli("compare --agents run", status=2)
+    assert "run" in cli(f"compare --scenario run --arrivals switching {QUICK} run")
+    assert "--load" in cli("train --resume run --load 0.5", status=2)
+    Path("run/model.zip").write_bytes(b"half a file")
+    assert "model.zip" in cli("compare --scenario run --agents run", status=2)
+
+
+def test_ctrl_c_saves_what_was_learned(tmp_path):
+    record = tmp_path / "run" / "run.json"
+    with subprocess.Popen(
+        [*COMMAND, "train", "--out", record.parent], stderr=subprocess.PIPE, text=True
+    ) as process:
+        while process.poll() is None and not record.exists():
+            time.sleep(0.1)
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        _, errors = process.communicate(timeout=60)
+    assert process.returncode == 130
+    assert "--resume" in errors and "Traceback" not in errors
+    assert 0 < read(record)["steps"] < read(record)["total_steps"]
+    assert make_agent(record.parent, make()).num_timesteps == read(record)["steps"]
