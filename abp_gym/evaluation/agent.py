@@ -20,7 +20,11 @@ class Agent:
 
     Attributes:
         scenario: the fixed setting. With the observation, it is all that an agent may know.
+        rounds: the exchanges between neighbours that it needs in a slot. Seeing the neighbours' queues
+            is 1. The default, None, stands for an agent that reads the whole network.
     """
+
+    rounds: int | None = None
 
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)

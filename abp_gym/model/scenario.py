@@ -26,7 +26,7 @@ class Scenario:
         destinations: (K,) each flow's destination, as a node index.
         rates: (n, K) mean arrivals a slot, 0 at destinations.
         arrivals: a law's name, `Switching`, `Bursty`, a (T, n, K) trace, or the user's process.
-        dynamics, reward, buffer, failures: as given to `make_scenario`.
+        dynamics, reward, buffer, failures, interference, fading: as given to `make_scenario`.
         notes: what was assumed about the traffic. The network has notes of its own.
         hops: (n, K) the fewest links from each node to each destination; inf where there is no route.
     """
@@ -40,6 +40,8 @@ class Scenario:
     buffer: float | None = None
     failures: Failures | None = None
     notes: tuple[str, ...] = ()
+    interference: str | float | None = None
+    fading: float | None = None
     hops: Floats = field(init=False)
 
     def __post_init__(self) -> None:

@@ -16,7 +16,9 @@ from abp_gym.model.randomness import Failures
 from abp_gym.model.scenario import Scenario
 from abp_gym.scenarios.storage import load_scenario
 from abp_gym.scenarios.traffic import TrafficPlan
-from abp_gym.utils.checks import positive, report
+from abp_gym.utils.checks import one_of, positive, report
+
+_SHIPPED = "abp_gym:"
 
 
 def make_scenario(
@@ -32,6 +34,8 @@ def make_scenario(
     reward: str | None = None,
     buffer: float | None = None,
     failures: Failures | dict[str, float] | None = None,
+    interference: str | float | None = None,
+    fading: float | None = None,
 ) -> Scenario:
     """Build a scenario. Every env takes these keywords.
 
@@ -51,6 +55,9 @@ def make_scenario(
         reward: "backlog", "progress" or "throughput".
         buffer: the most that one queue holds; the rest is dropped. By default there is no limit.
         failures: a `Failures` or a dict of its arguments, to make links fail and recover.
+        interference: which links cannot send in the same slot: those that share a "node", those
+            within "two-hop" of each other, or those with ends within this distance.
+        fading: the standard deviation of a link's capacity from slot to slot, in packets.
     """
     load = None if load is None else positive("load", load)
     base = _base_scenario(scenario)
@@ -58,6 +65,7 @@ def make_scenario(
         raise ValueError("default_capacity needs a network to apply to")
     failures = Failures(**failures) if isinstance(failures, dict) else failures
     rules = {"dynamics": dynamics, "reward": reward, "buffer": buffer, "failures": failures}
+    rules |= {"interference": interference, "fading": fading}
     changes: dict[str, Any] = {name: value for name, value in rules.items() if value is not None}
     if buffer == math.inf:
         changes["buffer"] = None
@@ -89,7 +97,9 @@ def _at_load(scenario: Scenario, load: float) -> Scenario:
 
 def _base_scenario(scenario: Any) -> Scenario:
     if scenario is None:
-        return _paper_experiment()
+        return _shipped("default")
+    if isinstance(scenario, str) and scenario.startswith(_SHIPPED):  # so that an id's spec holds no path
+        return _shipped(scenario.removeprefix(_SHIPPED))
     if isinstance(scenario, str | os.PathLike):
         return load_scenario(scenario)
     if not isinstance(scenario, Scenario):
@@ -98,5 +108,6 @@ def _base_scenario(scenario: Any) -> Scenario:
 
 
 @cache
-def _paper_experiment() -> Scenario:
-    return load_scenario(Path(__file__).with_name("default.json"))
+def _shipped(name: str) -> Scenario:
+    files = {file.stem: file for file in sorted(Path(__file__).parent.glob("*.json"))}
+    return load_scenario(files[one_of("shipped scenario", name, files)])
