@@ -27,6 +27,7 @@ def make_scenario(
     network: Any = None,
     default_capacity: float | None = None,
     destinations: Iterable[Hashable] | None = None,
+    flows: int | None = None,
     rates: Any = None,
     load: float | None = None,
     arrivals: Any = None,
@@ -46,7 +47,9 @@ def make_scenario(
             traffic given it gets its own demands, or else up to 5 destinations at load 0.8.
         default_capacity: packets a slot for the links of `network` that have no capacity.
         destinations: one node label per flow.
-        rates: mean arrivals a slot: a number, an (n, K) array, or a file of demands.
+        flows: how many flows. Traffic that names its destinations keeps the heaviest.
+        rates: mean arrivals a slot: a number, an (n, K) array, a file of demands, or "gravity", by which
+            nodes send in proportion to their links' capacity, to the best-connected nodes, at load 0.8.
         load: rescales the traffic to this share of the most that the network can carry.
         arrivals: "poisson", "uniform", "constant", "switching", "bursty", a `Switching` or `Bursty`,
             a recorded (T, n, K) array, a trace's file or folder, or a callable
@@ -70,17 +73,23 @@ def make_scenario(
     if buffer == math.inf:
         changes["buffer"] = None
     news: list[str] = []
-    if any(given is not None for given in (network, destinations, rates, arrivals)):
+    plan = None
+    if any(given is not None for given in (network, destinations, flows, rates, arrivals)):
         on = base.network if network is None else read_network(network, default_capacity)
         if network is not None and not isinstance(network, Network):
             news += on.notes
         kept = base if network is None else None
-        plan = TrafficPlan(on, kept, destinations, paper_rate=kept is not None and scenario is None)
+        plan = TrafficPlan(on, kept, destinations, flows, paper_rate=kept is not None and scenario is None)
         changes |= plan.resolve(rates, base.arrivals if arrivals is None else arrivals, load)
         load, news = plan.load, news + plan.surprises
     made = replace(base, **changes) if changes else base
+    if load is not None:
+        made = _at_load(made, load)
+    if plan and (doubts := plan.doubts(made)):
+        vars(made)["notes"] += tuple(doubts)  # in place, since a copy would forget the load
+        news += doubts
     report(news)
-    return made if load is None else _at_load(made, load)
+    return made
 
 
 def _at_load(scenario: Scenario, load: float) -> Scenario:

@@ -12,22 +12,29 @@ from abp_gym.model.network import Network
 from abp_gym.model.randomness import NAMED_ARRIVALS, Bursty, Switching
 from abp_gym.model.scenario import Scenario, hop_counts
 from abp_gym.utils.arrays import Floats, Ints
-from abp_gym.utils.checks import float_array, number
+from abp_gym.utils.checks import float_array, number, whole_number
 from abp_gym.utils.limits import check_flows, check_trace
 
 PAPER_RATE = 5.0
 _DEFAULT_FLOWS = 5
 _DEFAULT_LOAD = 0.8
+_IDLE = 0.05  # the share of all capacity in use at the default load
 
 
 class TrafficPlan:
     """After `resolve`, `load` is the load to rescale to, if any, and `surprises` what to warn of."""
 
-    def __init__(self, network: Network, base: Scenario | None, labels: Any, paper_rate: bool) -> None:
+    def __init__(
+        self, network: Network, base: Scenario | None, labels: Any, flows: int | None, paper_rate: bool
+    ) -> None:
         self._base = base  # whose flows to keep; None with a new network
         self._network = network
         self._chosen = None if labels is None else _indices(network, labels)
+        self._count = None if flows is None else whole_number("flows", flows)
+        if self._chosen is not None and self._count not in (None, len(self._chosen)):
+            raise ValueError(f"flows is {flows}, but destinations lists {len(self._chosen)}; give only one")
         self._paper_rate = paper_rate
+        self._even = False
         self._notes: list[str] = []  # documented defaults, which `inspect` shows
         self.surprises: list[str] = []  # what deserves a warning too
         self.load: float | None = None
@@ -52,21 +59,37 @@ class TrafficPlan:
             "notes": (*self._notes, *self.surprises),
         }
 
+    def doubts(self, scenario: Scenario) -> list[str]:
+        """What shows only once the traffic has its level."""
+        if not self._even:
+            return []
+        hops = np.where(scenario.rates > 0, scenario.hops, 0)
+        used = (scenario.rates * hops).sum() / scenario.mean_capacity.sum()  # on shortest paths
+        if used * _DEFAULT_LOAD / scenario.load >= _IDLE:
+            return []
+        return [
+            f"the default traffic needs only {100 * used:.2g}% of the network's capacity, since its "
+            'tightest links set the load; rates="gravity" (--rates gravity) and more flows spread it'
+        ]
+
     def _trace(self, arrivals: Any) -> Traffic:
         if not isinstance(arrivals, str | os.PathLike):
             trace = arrivals if isinstance(arrivals, np.ndarray) else float_array("arrivals", arrivals)
-            return Traffic(None, trace, ())
+            kept = self._base is not None and self._chosen is None and trace is self._base.arrivals
+            return Traffic(self._base.destinations if self._base and kept else None, trace, ())
         if not Path(arrivals).exists():
             names = ", ".join(NAMED_ARRIVALS)
             raise ValueError(f"unknown arrivals {str(arrivals)!r}; give a file, a folder or one of {names}")
         return read_trace(Path(arrivals), self._network)
 
     def _mean_traffic(self, rates: Any) -> Traffic:
+        if isinstance(rates, str) and rates == "gravity":
+            return self._gravity_traffic()
         if isinstance(rates, str | os.PathLike):
             return read_demands(Path(rates), self._network)
         if rates is not None:
             return Traffic(None, float_array("rates", rates), ())
-        if self._base is not None and self._chosen is None:
+        if self._base is not None and self._chosen is None and self._wanted() <= len(self._base.destinations):
             self._notes += self._base.notes
             return Traffic(self._base.destinations, self._base.rates, ())
         if self._paper_rate:
@@ -81,37 +104,79 @@ class TrafficPlan:
         return network_demands(self._network)
 
     def _even_traffic(self) -> Traffic:
-        destinations = self._destinations()
-        reachable = np.isfinite(hop_counts(self._network, destinations))
-        self.load = self.load or _DEFAULT_LOAD
+        self._even = True
         self._notes.append("no traffic was given, so every node sends at one rate to each destination")
+        return self._where_routed(self._destinations(), 1.0)
+
+    def _gravity_traffic(self) -> Traffic:
+        """In proportion to the product of two nodes' weights, and to the heaviest nodes."""
+        network = self._network
+        out, into = (np.bincount(ends, network.capacity, len(network.nodes)) for ends in network.links.T)
+        weight = np.where(out > 0, out, into)  # or a node that only receives would get nothing
+        if self._chosen is None:
+            candidates = _candidates(network)
+            self._chosen = self._first(candidates[np.argsort(-weight[candidates], kind="stable")])
+        weight = weight / (weight.max() or 1.0)
+        return self._where_routed(self._chosen, np.outer(weight, weight[self._chosen]))
+
+    def _where_routed(self, destinations: Ints, shares: Floats | float) -> Traffic:
+        """Made-up traffic, whose level the load sets."""
+        self._chosen, self.load = destinations, self.load or _DEFAULT_LOAD
+        reachable = np.isfinite(hop_counts(self._network, destinations))
         if not reachable.all():
             self.surprises.append(
                 f"{(~reachable).sum()} node-destination pairs have no route and get no traffic"
             )
-        return Traffic(None, reachable.astype(np.float64), ())
+        return Traffic(None, reachable * shares, ())
+
+    def _wanted(self) -> int:
+        return self._count or (_DEFAULT_FLOWS if self._base is None else len(self._base.destinations))
+
+    def _first(self, ranked: Ints) -> Ints:
+        if self._count and self._count > len(ranked):
+            self.surprises.append(f"only {len(ranked)} nodes can be destinations, so there are as many flows")
+        check_flows(len(self._network.nodes), len(self._network.links), len(ranked[: self._wanted()]))
+        return np.sort(ranked[: self._wanted()])
 
     def _destinations(self) -> Ints:
+        """The same for the same network: NumPy promises that PCG64's raw stream never changes."""
         if self._chosen is not None:
             return self._chosen
+        if self._base is not None and self._wanted() <= len(self._base.destinations):
+            return self._base.destinations[: self._wanted()]
+        candidates = _candidates(self._network)
+        ranked = candidates[np.argsort(np.random.PCG64(0).random_raw(len(candidates)))]
         if self._base is not None:
-            return self._base.destinations
-        return _pick_destinations(self._network)
+            ranked = ranked[np.argsort(~np.isin(ranked, self._base.destinations), kind="stable")]
+        return self._first(ranked)
 
     def _flows(self, traffic: Traffic) -> tuple[Ints, Floats]:
         """Destinations (K,), and amounts whose last axis matches them."""
         self.surprises += traffic.notes
-        if traffic.destinations is None:
-            destinations, amounts = self._destinations(), traffic.amounts
-            if amounts.ndim == 0:
-                shape = (len(self._network.nodes), len(destinations))
-                amounts = np.full(shape, number("rates", amounts.item()))
-            return destinations, amounts
-        if self._chosen is None:
-            return traffic.destinations, traffic.amounts
-        return self._chosen, self._select(
-            traffic.destinations.tolist(), traffic.amounts, self._chosen.tolist()
+        listed, amounts = traffic.destinations, traffic.amounts
+        if listed is not None and self._chosen is not None:
+            return self._chosen, self._select(listed.tolist(), amounts, self._chosen.tolist())
+        if listed is not None:
+            return self._heaviest(listed, amounts)
+        destinations = self._destinations()
+        if amounts.ndim == 0:
+            shape = (len(self._network.nodes), len(destinations))
+            amounts = np.full(shape, number("rates", amounts.item()))
+        return destinations, amounts
+
+    def _heaviest(self, listed: Ints, amounts: Floats) -> tuple[Ints, Floats]:
+        if self._count in (None, len(listed)):
+            return listed, amounts
+        if self._wanted() > len(listed):
+            self.surprises.append(f"the traffic has only {len(listed)} of the {self._count} flows asked for")
+            return listed, amounts
+        totals = amounts.reshape(-1, len(listed)).sum(axis=0)
+        kept = np.sort(np.argsort(-totals, kind="stable")[: self._count])
+        self.surprises.append(
+            f"kept the heaviest {len(kept)} of {len(listed)} flows, "
+            f"with {totals[kept].sum() / (totals.sum() or 1.0):.0%} of the traffic"
         )
+        return listed[kept], amounts[..., kept]
 
     def _select(self, listed: list[int], amounts: Floats, chosen: list[int]) -> Floats:
         """A file's traffic, for the user's own choice and order of destinations."""
@@ -138,10 +203,8 @@ def _indices(network: Network, labels: Any) -> Ints:
     return np.array(indices, dtype=np.int64)
 
 
-def _pick_destinations(network: Network) -> Ints:
-    """The same few for the same network: NumPy promises that PCG64's raw stream never changes."""
+def _candidates(network: Network) -> Ints:
     candidates = np.unique(network.links[network.capacity > 0, 1])
     if len(candidates) == 0:
         raise ValueError("every link has capacity 0, so no node can be a destination")
-    order = np.argsort(np.random.PCG64(0).random_raw(len(candidates)))
-    return np.sort(candidates[order[:_DEFAULT_FLOWS]])
+    return candidates

@@ -45,3 +45,59 @@ def test_load_rescales_a_trace():
     assert make_scenario(network=line(2), arrivals=trace, load=0.5).arrivals[:, 0, 0] == pytest.approx(
         [2.5, 7.5]
     )
+
+
+def two_way(*links):
+    return digraph(*links, *((j, i, capacity) for i, j, capacity in links))
+
+
+STAR = two_way((0, 1, 1), (0, 2, 2), (0, 3, 5))  # the nodes weigh 8, 1, 2 and 5
+
+
+def test_gravity_sends_the_product_of_the_weights_to_the_heaviest_nodes():
+    scenario = make_scenario(network=STAR, rates="gravity", flows=2)
+    assert scenario.destinations.tolist() == [0, 3]
+    # Each leaf of weight w sends 13 w to the two, except node 3, which receives 55 on a link of 5.
+    assert scenario.rates == pytest.approx(np.array([[0, 40], [8, 5], [16, 10], [40, 0]]) * 0.8 / 13)
+    chosen = make_scenario(network=STAR, rates="gravity", destinations=[1], load=0.5)
+    assert chosen.rates[:, 0] == pytest.approx(np.array([8, 0, 2, 5]) / 30)
+
+
+def test_gravity_reaches_a_node_that_only_receives():
+    assert make_scenario(network=digraph((0, 1, 5)), rates="gravity").rates.tolist() == [[4], [0]]
+
+
+def test_default_traffic_that_leaves_the_network_idle_points_to_gravity():
+    network = two_way(*((i, (i + 1) % 6, 100) for i in range(6)), (0, 6, 0.1))
+    with pytest.warns(AssumptionWarning, match="only .*% of the network's capacity.*gravity"):
+        idle = make_scenario(network=network)
+    assert "gravity" in idle.notes[-1]
+    with warnings.catch_warnings(action="error"):
+        assert make_scenario(network=network, rates="gravity").rates.sum() > 100 * idle.rates.sum()
+        make_scenario(network=random_network(3, nodes=12), load=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:the default traffic")
+def test_flows_extends_or_cuts_the_default_destinations():
+    network = random_network(3, nodes=12)
+    few, usual, many = (set(make_scenario(network=network, flows=k).destinations) for k in (2, None, 9))
+    assert (len(few), len(many)) == (2, 9)
+    assert few < usual < many
+    assert set(make_scenario().destinations) < set(make_scenario(flows=7).destinations)
+    with pytest.warns(AssumptionWarning, match="only 12 nodes"):
+        assert len(make_scenario(network=network, flows=50).destinations) == 12
+
+
+def test_flows_keeps_the_heaviest_of_given_traffic():
+    network = Network(tuple("abc"), [[0, 1], [1, 2]], [9, 9], demands=((0, 2, 3), (0, 1, 1)))
+    with pytest.warns(AssumptionWarning, match="heaviest 1 of 2 flows, with 75%"):
+        assert make_scenario(network=network, flows=1).destinations.tolist() == [2]
+    recorded = make_scenario(network=network, destinations=["b", "c"], arrivals=[[[1, 0], [0, 3], [0, 0]]])
+    with pytest.warns(AssumptionWarning, match="heaviest 1 of 2 flows, with 75%"):
+        assert make_scenario(recorded, flows=1).arrivals.tolist() == [[[0], [3], [0]]]
+
+
+@pytest.mark.parametrize("keywords", [{"flows": 0}, {"flows": 2.5}, {"flows": 2, "destinations": [1]}])
+def test_a_bad_number_of_flows_is_refused(keywords):
+    with pytest.raises(ValueError, match="flows"):
+        make_scenario(**keywords)
