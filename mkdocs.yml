@@ -1,0 +1,58 @@
+# `mkdocs build` makes the manual as a site in site/, and `mkdocs serve` shows it.
+site_name: abp-gym
+strict: true
+use_directory_urls: false # so that the site also works from the disk
+exclude_docs: "*.py\n__pycache__/"
+hooks: [docs/reference.py]
+
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+theme:
+  name: readthedocs
+  highlightjs: false # it would be fetched from elsewhere
+extra_css: [style.css]
+
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+            members_order: source
+            inherited_members: [encode, decode]
+            filters: ["!^_"]
+            docstring_section_style: list
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+
+nav:
+  - index.md
+  - The problem:
+      - environment.md
+      - custom.md
+      - files.md
+  - Agents:
+      - algorithms.md
+      - training.md
+  - Measuring:
+      - comparing.md
+      - results.md
+  - Reference:
+      - api.md
+      - stored-files.md
+      - speed.md
+      - contributing.md
