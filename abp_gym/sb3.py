@@ -92,7 +92,7 @@ class BackpressureVecEnv(VecEnv):
 
 def _lane_infos(infos: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
     """Spelled out, because dict(zip(...)) would take as long as the slot itself."""
-    return [
+    lanes = [
         {
             "backlog": queued,
             "arrived": new,
@@ -102,3 +102,7 @@ def _lane_infos(infos: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
         }
         for queued, new, out, lost in zip(*(infos[key].tolist() for key in INFO_KEYS), strict=True)
     ]
+    if "silenced" in infos:
+        for info, silenced in zip(lanes, infos["silenced"].tolist(), strict=True):
+            info["silenced"] = silenced
+    return lanes

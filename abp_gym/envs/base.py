@@ -42,9 +42,14 @@ class EnvBase:
         """(n, K) mean arrivals a slot."""
         return self.scenario.rates
 
-    def encode(self, rates: Any) -> Floats32:
-        """The action that asks for these rates, (E, K) or a batch of them."""
-        return self._simulator.codec.encode(rates)
+    def encode(self, rates: Any, capacity: Any = None) -> Floats32:
+        """The action that asks for these rates.
+
+        Args:
+            rates: (E, K) packets a slot, or a batch of them.
+            capacity: this slot's capacities, from `decode`. Needed only under fading.
+        """
+        return self._simulator.codec.encode(rates, capacity)
 
     def decode(self, observation: Any) -> Observation:
         """The `queues`, `arrivals`, `capacity` and `first` flag in an observation or a batch."""

@@ -8,7 +8,7 @@ from abp_gym.envs.base import RENDER_FPS, RENDER_MODES, EnvBase, checked_render_
 from abp_gym.model.rewards import Totals
 from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.simulation.codec import checked_actions
-from abp_gym.simulation.simulator import INFO_KEYS, Simulator
+from abp_gym.simulation.simulator import Simulator
 from abp_gym.utils.arrays import Floats, Floats32
 
 
@@ -63,7 +63,7 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
         self._simulator.reset(self._simulator.lanes, [self.np_random])
         if self.render_mode == "human":
             self.render()
-        return self._simulator.observe()[0], dict.fromkeys(INFO_KEYS, 0.0)
+        return self._simulator.observe()[0], dict.fromkeys(self._simulator.info_keys, 0.0)
 
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
@@ -71,8 +71,10 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
         totals = Totals._make(simulator.step(actions[None], simulator.lanes).ravel().tolist())
         if self.render_mode == "human":
             self.render()
-        backlog, arrived, delivered, dropped, _, _ = totals
+        backlog, arrived, delivered, dropped, silenced, _, _ = totals
         info = {"backlog": backlog, "arrived": arrived, "delivered": delivered, "dropped": dropped}
+        if simulator.scenario.interference is not None:
+            info["silenced"] = silenced
         return simulator.observe()[0], simulator.reward(totals), False, False, info
 
     def render(self) -> Any:

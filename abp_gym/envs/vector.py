@@ -13,7 +13,7 @@ from abp_gym.envs.base import RENDER_FPS, RENDER_MODES, EnvBase, checked_render_
 from abp_gym.model.rewards import Totals
 from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.simulation.codec import checked_actions
-from abp_gym.simulation.simulator import INFO_KEYS, Simulator
+from abp_gym.simulation.simulator import Simulator
 from abp_gym.utils.arrays import Bools, Floats, Floats32
 from abp_gym.utils.checks import one_of, whole_number
 
@@ -80,7 +80,7 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
             if seeds[lane] is not None or self._generators[lane] is None:
                 self._generators[lane] = seeding.np_random(seeds[lane])[0]
         self._restart(mask)
-        return self._observe(), _infos(np.zeros((len(INFO_KEYS), self.num_envs)), mask)
+        return self._observe(), self._infos(np.zeros((len(Totals._fields), self.num_envs)), mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         simulator = self._simulator
@@ -101,7 +101,7 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
                 infos = self._final_infos(totals, truncated)
                 totals = np.where(truncated, 0.0, totals)
                 self._restart(truncated)
-        return self._observe(), rewards, terminated, truncated, infos | _infos(totals, self._everyone)
+        return self._observe(), rewards, terminated, truncated, infos | self._infos(totals, self._everyone)
 
     def render(self) -> Any:
         if self.render_mode in (None, "human"):
@@ -149,14 +149,13 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         return {
             "final_obs": final,
             "_final_obs": ended.copy(),
-            "final_info": _infos(np.where(ended, totals, 0.0), ended),
+            "final_info": self._infos(np.where(ended, totals, 0.0), ended),
             "_final_info": ended.copy(),
         }
 
-
-def _infos(totals: Floats, present: Bools) -> dict[str, Any]:
-    """Gymnasium's layout: an array for each key, and under _key the lanes that have it."""
-    infos: dict[str, Any] = {}
-    for key, values in zip(INFO_KEYS, totals, strict=False):
-        infos[key], infos[f"_{key}"] = values, present.copy()
-    return infos
+    def _infos(self, totals: Floats, present: Bools) -> dict[str, Any]:
+        """Gymnasium's layout: an array for each key, and under _key the lanes that have it."""
+        infos: dict[str, Any] = {}
+        for key, values in zip(self._simulator.info_keys, totals, strict=False):
+            infos[key], infos[f"_{key}"] = values, present.copy()
+        return infos

@@ -2,7 +2,7 @@
 
 from abp_gym.model.headroom import cheapest_flows, solve_headroom
 from abp_gym.model.randomness import NAMED_ARRIVALS
-from abp_gym.model.scenario import finite_hops, knows_load, mean_demand, scenario_of
+from abp_gym.model.scenario import finite_hops, knows_load, mean_demand, near_nodes, scenario_of
 
 __all__ = [
     "NAMED_ARRIVALS",
@@ -10,6 +10,7 @@ __all__ = [
     "finite_hops",
     "knows_load",
     "mean_demand",
+    "near_nodes",
     "scenario_of",
     "solve_headroom",
 ]

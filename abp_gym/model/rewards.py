@@ -11,6 +11,7 @@ class Totals(NamedTuple):
     arrived: Any
     delivered: Any
     dropped: Any
+    silenced: Any  # links that interference kept from sending
     lost: Any  # packets dropped since the episode began
     progress: Any  # packet-hops gained toward destinations
 

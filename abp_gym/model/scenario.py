@@ -10,8 +10,9 @@ from abp_gym.model.headroom import Demand, solve_headroom
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import LAWS, Arrivals, Bursty, Failures, Switching, turns
 from abp_gym.model.rewards import REWARDS
+from abp_gym.model.wireless import checked_interference, faded_mean, near_pairs
 from abp_gym.utils.arrays import Floats, Ints
-from abp_gym.utils.checks import check_amounts, float_array, one_of, positive
+from abp_gym.utils.checks import check_amounts, float_array, number, one_of, positive
 from abp_gym.utils.limits import check_flows, check_trace
 
 DYNAMICS = ("conserving", "paper")
@@ -51,6 +52,11 @@ class Scenario:
             self._set("buffer", positive("buffer", self.buffer))
         if not isinstance(self.failures, Failures | None):
             raise ValueError(f"failures must be an abp_gym.Failures, not {self.failures!r}")
+        if self.interference is not None:
+            self._set("interference", checked_interference(self.interference, self.network))
+        if self.fading is not None:
+            self._set("fading", number("fading", self.fading) or None)
+            check_amounts(np.array([self.fading or 0.0]), lambda _: "fading")
         self._set("destinations", _destination_array(self.destinations, self.network))
         self._set("hops", hop_counts(self.network, self.destinations))
         self._check_arrivals()
@@ -104,9 +110,11 @@ class Scenario:
 
     @property
     def mean_capacity(self) -> Floats:
-        """(E,) each link's capacity, averaged over its failures."""
-        failures = self.failures
-        return self.network.capacity * (failures.up / (failures.up + failures.down) if failures else 1.0)
+        """(E,) each link's capacity, averaged over its failures and its fading."""
+        capacity, failures = self.network.capacity, self.failures
+        if self.fading:
+            capacity = faded_mean(capacity, self.fading)
+        return capacity * (failures.up / (failures.up + failures.down) if failures else 1.0)
 
     def __repr__(self) -> str:
         return f"<Scenario: {len(self.destinations)} flows on {self.network!r}>"
@@ -125,6 +133,15 @@ def scenario_of(env: Any) -> Scenario:
 
 def mean_demand(scenario: Scenario) -> Demand:
     return Demand(scenario.network.links, scenario.mean_capacity, scenario.hops, scenario.rates)
+
+
+def near_nodes(scenario: Scenario) -> tuple[Ints, Ints]:
+    """Offsets (n + 1,) and node indices: the nodes near node i are indices[offsets[i] : offsets[i + 1]].
+
+    Two links conflict when an end of one is near an end of the other. Every node is near itself.
+    """
+    nodes, near = near_pairs(scenario.network, scenario.interference).T
+    return np.searchsorted(nodes, np.arange(len(scenario.network.nodes) + 1)), near.copy()
 
 
 def knows_load(scenario: Scenario) -> bool:

@@ -17,7 +17,8 @@ from abp_gym.model.scenario import Scenario, scenario_of
 from abp_gym.utils.checks import whole_number
 from abp_gym.utils.limits import check_trace
 
-_FORMAT = 1
+_FORMAT = 2  # adds the wireless entries. Wired scenarios stay at 1, which older releases read.
+_WIRELESS = ("interference", "fading")
 
 
 def save_scenario(scenario: Any, path: str | os.PathLike[str]) -> None:
@@ -39,9 +40,11 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 
 def to_document(scenario: Scenario) -> dict[str, Any]:
     network, positions = scenario.network, scenario.network.positions
+    wireless = {name: getattr(scenario, name) for name in _WIRELESS}
+    wired = not any(wireless.values())
     return {
         "kind": "scenario",
-        "format": _FORMAT,
+        "format": 1 if wired else _FORMAT,
         "network": {
             "name": network.name,
             "nodes": [_label_to_json(node) for node in network.nodes],
@@ -61,6 +64,7 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         "reward": scenario.reward,
         "buffer": scenario.buffer,
         "failures": asdict(scenario.failures) if scenario.failures else None,
+        **({} if wired else wireless),
         "notes": list(scenario.notes),
     }
 
@@ -79,6 +83,7 @@ def from_document(document: Any) -> Scenario:
             buffer=document["buffer"],
             failures=Failures(**document["failures"]) if document["failures"] else None,
             notes=tuple(document["notes"]),
+            **{name: document[name] for name in _WIRELESS if document["format"] > 1 or name in document},
         )
     except KeyError as error:
         raise ValueError(f"the scenario has no entry {error}") from None

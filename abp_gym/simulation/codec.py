@@ -26,6 +26,7 @@ class Observation(NamedTuple):
 class Codec:
     def __init__(self, scenario: Scenario) -> None:
         self._capacity = scenario.network.capacity
+        self._fades = scenario.fading is not None
         self._queues = scenario.rates.shape
         self._rates = (len(self._capacity), len(scenario.destinations))
         self.action_size = math.prod(self._rates)
@@ -41,16 +42,29 @@ class Codec:
         high[-1] = 1.0
         return Box(np.zeros_like(high), high, dtype=np.float32)
 
-    def encode(self, rates: Any) -> Floats32:
+    def encode(self, rates: Any, capacity: Any = None) -> Floats32:
         rates = float_array("rates", rates)
         if rates.shape[-2:] != self._rates:
             raise ValueError(f"rates must have shape {self._rates}, not {rates.shape}")
         if not np.isfinite(rates).all():
             raise ValueError("rates must be finite")
         rates = np.maximum(rates, 0.0)
-        room = np.maximum(self._capacity[:, None], rates.max(axis=-1, keepdims=True))
-        shares = np.divide(rates, room, out=np.zeros_like(rates), where=room > 0)
-        return shares.astype(np.float32).reshape(*rates.shape[:-2], -1)
+        room = np.maximum(self._slot_capacity(capacity)[..., None], rates.max(axis=-1, keepdims=True))
+        shares = np.divide(rates, room, out=np.zeros(np.broadcast(rates, room).shape), where=room > 0)
+        return shares.astype(np.float32).reshape(*shares.shape[:-2], -1)
+
+    def _slot_capacity(self, capacity: Any) -> Floats:
+        if capacity is None:
+            if self._fades:
+                raise ValueError(
+                    "under fading an action is a share of this slot's capacity, so call "
+                    "encode(rates, decode(observation).capacity)"
+                )
+            return self._capacity
+        capacity = float_array("capacity", capacity)
+        if capacity.shape[-1:] != self._capacity.shape or not np.isfinite(capacity).all():
+            raise ValueError(f"capacity must be a finite number for each of {len(self._capacity)} links")
+        return capacity
 
     def decode(self, observation: Any) -> Observation:
         values = np.ascontiguousarray(observation, dtype=np.float32)

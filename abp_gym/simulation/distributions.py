@@ -40,6 +40,19 @@ def draw_uniform(lanes: Ints, keys: Bits, slots: Ints, means: Floats, out: Float
 
 
 @compiled
+def draw_normal(lanes: Ints, keys: Bits, slots: Ints, out: Floats) -> None:
+    """out (L, C) ~ standard normal, two at a time by the Box-Muller transform."""
+    cells = out.shape[1]
+    for lane in lanes:
+        key, first = keys[lane], slots[lane] * (cells + 1)
+        for cell in range(0, cells, 2):
+            radius = math.sqrt(-2 * math.log(1 - _uniform(key, first + cell)))
+            angle = 2 * math.pi * _uniform(key, first + cell + 1)
+            out[lane, min(cell + 1, cells - 1)] = radius * math.sin(angle)
+            out[lane, cell] = radius * math.cos(angle)
+
+
+@compiled
 def draw_poisson(lanes: Ints, keys: Bits, slots: Ints, means: Floats, out: Floats) -> None:
     """out (L, C) ~ Poisson(means (C,)), for any means."""
     for lane in lanes:

@@ -98,6 +98,30 @@ def _sum(values: Floats) -> float:
 
 
 @compiled
+def bid(
+    lanes: Ints,
+    actions: Floats32,
+    capacity: Floats,
+    links: Links,
+    hops: Floats,
+    conserving: bool,
+    queues: Floats,
+    bids: Floats,
+) -> None:
+    """bids (L, E): the total rate asked of each link on which something would move, and 0 elsewhere."""
+    flows = actions.shape[1] // len(links)
+    for lane in lanes:
+        for link in range(len(links)):
+            total, moves = 0.0, False
+            for k in range(flows):
+                cell = links[link, 0] * flows + k
+                share = min(max(actions[lane, link * flows + k], 0.0), 1.0) * (hops[cell] > 0)
+                total += share
+                moves |= share > 0 and (queues[lane, cell] > 0 or not conserving)
+            bids[lane, link] = capacity[lane, link] * min(total, 1.0) * moves
+
+
+@compiled
 def advance(
     lanes: Ints,  # the lanes to advance
     actions: Floats32,  # (L, E * K)
@@ -114,7 +138,7 @@ def advance(
     lost: Floats,  # (L, K), updated
     slots: Ints,  # (L,), updated
     carried: Floats,  # (L, E), written
-    totals: Floats,  # (6, L), written in the order of Totals
+    totals: Floats,  # (7, L), written in the order of Totals
 ) -> None:
     """q' = max(0, q - out(x) + in(x) + a), where x = r under the paper's dynamics."""
     flows = np.uint64(len(unrolled) or len(sinks))
@@ -142,5 +166,5 @@ def advance(
             dropped = _drop_overflow(q, buffer, lost[lane])
             backlog = _sum(q)
         slots[lane] += 1
-        for row, total in enumerate((backlog, arrived, delivered, dropped, _sum(lost[lane]), progress)):
+        for row, total in enumerate((backlog, arrived, delivered, dropped, 0.0, _sum(lost[lane]), progress)):
             totals[row, lane] = total

@@ -7,10 +7,11 @@ import numpy as np
 from abp_gym.model.rewards import REWARDS, Totals
 from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.simulation.arrivals import arrival_source
-from abp_gym.simulation.capacities import Outages
+from abp_gym.simulation.capacities import Channels
 from abp_gym.simulation.codec import Codec, observe
-from abp_gym.simulation.dynamics import advance, unrolled_flows
-from abp_gym.utils.arrays import Floats, Floats32, Ints
+from abp_gym.simulation.dynamics import advance, bid, unrolled_flows
+from abp_gym.simulation.interference import Scheduler
+from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from abp_gym.utils.compilation import in_threads, threads_for
 
 INFO_KEYS = Totals._fields[:4]
@@ -28,15 +29,16 @@ class Simulator:
         self.capacity = np.tile(network.capacity, (lanes, 1))  # (L, E) in the coming slot
         self.carried = np.zeros_like(self.capacity)  # (L, E) packets moved in the last slot
         self.lost = np.zeros((lanes, flows))  # (L, K) packets dropped in this episode
+        self.silenced = np.zeros(self.capacity.shape, dtype=np.bool_)  # (L, E) in the last slot
+        self.info_keys = INFO_KEYS if scenario.interference is None else (*INFO_KEYS, "silenced")
 
         self._source = arrival_source(scenario, lanes)
-        self._outages = Outages(scenario.failures, network, lanes) if scenario.failures else None
+        self._channels = Channels(scenario, lanes) if scenario.failures or scenario.fading else None
+        self._scheduler = None if scenario.interference is None else Scheduler(scenario)
         hops = finite_hops(scenario)
         self._threads = threads_for(lanes, self.codec.action_size)
         self._totals_shape = (len(Totals._fields), lanes)
-        self._operands = (  # the arguments of `advance` between the actions and the totals
-            self.arrivals,
-            self.capacity,
+        self._operands = (  # the arguments of `advance` between the capacities and the totals
             network.links.astype(np.uint32),
             np.flatnonzero(hops[network.links[:, 0]] == 0).astype(np.uint64),
             (scenario.destinations * flows + np.arange(flows)).astype(np.uint64),
@@ -58,24 +60,39 @@ class Simulator:
         for lane in lanes.tolist():
             keys = generators[lane].bit_generator.random_raw(3)
             self._source.restart(lane, keys[:2])
-            if self._outages:
-                self._outages.keys[lane] = keys[2]
-        for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost):
+            if self._channels:
+                self._channels.keys[lane] = keys[2]
+        for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost, self.silenced):
             state[lanes] = 0
-        if self._outages:
-            self._outages.draw(lanes, self.slots, self.capacity)
+        if self._channels:
+            self._channels.draw(lanes, self.slots, self.capacity)
 
     def step(self, actions: Floats32, lanes: Ints) -> Floats:
-        """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (6, L)."""
+        """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (7, L)."""
         totals = np.zeros(self._totals_shape)
         self._source.draw(lanes, self.slots, self.arrivals)
+        capacity = self.capacity
+        if self._scheduler:
+            links, _, _, hops, _, conserving = self._operands[:6]
+            bids = np.zeros_like(capacity)
+            bid(lanes, actions, capacity, links, hops, conserving, self.queues, bids)
+            self.silenced[lanes] = ((bids > 0) & ~self._scheduler(bids))[lanes]
+            capacity = np.where(self.silenced, 0.0, capacity)
         if self._threads > 1:
-            in_threads(self._threads, advance, lanes, actions, *self._operands, totals)
+            in_threads(
+                self._threads, advance, lanes, actions, self.arrivals, capacity, *self._operands, totals
+            )
         else:
-            advance(lanes, actions, *self._operands, totals)
-        if self._outages:
-            self._outages.draw(lanes, self.slots, self.capacity)
+            advance(lanes, actions, self.arrivals, capacity, *self._operands, totals)
+        if self._scheduler:
+            totals[4, lanes] = self.silenced[lanes].sum(axis=1)
+        if self._channels:
+            self._channels.draw(lanes, self.slots, self.capacity)
         return totals
+
+    def down(self, lane: int) -> Bools:
+        """(E,) the links that have failed. One that has only faded is not down."""
+        return self._channels.down(lane) if self._channels else np.zeros_like(self.silenced[lane])
 
     def observe(self) -> Floats32:
         """New observations (L, size)."""
