@@ -38,7 +38,7 @@ def checked_interference(interference: Any, network: Network) -> str | float:
 def near_pairs(network: Network, interference: str | float | None) -> Ints:
     """(pairs, 2) each node with each that is near it, itself included, in sorted order."""
     n = len(network.nodes)
-    codes = [np.arange(n) * (n + 1)]  # pair (i, j) is i * n + j
+    codes: list[Any] = [np.arange(n) * (n + 1)]  # pair (i, j) is i * n + j
     if interference == "two-hop":
         codes += [network.links @ [n, 1], network.links @ [1, n]]
     elif isinstance(interference, float) and network.positions is not None:
