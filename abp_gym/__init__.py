@@ -1,5 +1,6 @@
 """A Gymnasium benchmark for learning to route packets. Importing it registers the environments."""
 
+from abp_gym import suite
 from abp_gym.envs.ids import register as _register
 from abp_gym.envs.nodes import parallel_env
 from abp_gym.envs.single import BackpressureEnv
@@ -12,9 +13,11 @@ from abp_gym.files import load_network
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import Bursty, Failures, Switching
 from abp_gym.model.scenario import Scenario
+from abp_gym.scenarios.datacentre import fat_tree
 from abp_gym.scenarios.generators import random_network, random_scenario
 from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.scenarios.storage import load_scenario, save_scenario
+from abp_gym.scenarios.wireless import random_wireless_scenario
 from abp_gym.simulation.codec import Observation
 from abp_gym.utils.checks import AssumptionWarning
 
@@ -35,14 +38,17 @@ __all__ = [
     "Switching",
     "clairvoyant_bound",
     "evaluate",
+    "fat_tree",
     "load_network",
     "load_scenario",
     "make_scenario",
     "parallel_env",
     "random_network",
     "random_scenario",
+    "random_wireless_scenario",
     "save_scenario",
     "stability",
+    "suite",
 ]
 
 _register()

@@ -38,7 +38,12 @@ def random_network(seed: int | np.random.Generator, *, nodes: int = 10, edges: i
 
 
 def random_scenario(
-    seed: int, *, nodes: int = 10, edges: int | None = None, flows: int = 5, **keywords: Any
+    seed: int | np.random.Generator,
+    *,
+    nodes: int = 10,
+    edges: int | None = None,
+    flows: int = 5,
+    **keywords: Any,
 ) -> Scenario:
     """A random network with distinct random destinations and 5 arrivals a slot for each node and flow.
 
