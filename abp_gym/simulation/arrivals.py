@@ -89,19 +89,21 @@ def _silence_sources(lanes: Ints, on: Bools, out: Floats) -> None:
 
 
 class _Replay:
-    def __init__(self, trace: Floats) -> None:
+    def __init__(self, trace: Floats, starts: Ints) -> None:
         self._trace = trace  # (T, n, K)
+        self._starts = starts  # (L,)
 
     def restart(self, lane: int, keys: Bits) -> None:
         """Every episode replays the same trace."""
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
-        if (slots[lanes] >= len(self._trace)).any():
+        rows = (self._starts + slots)[lanes]
+        if (rows >= len(self._trace)).any():
+            left = len(self._trace) - self._starts[lanes].max()
             raise ValueError(
-                f"the recorded arrivals end after {len(self._trace)} slots; "
-                f"set max_episode_steps to {len(self._trace)} or less"
+                f"the recorded arrivals end after {left} slots; set max_episode_steps to {left} or less"
             )
-        out[lanes] = self._trace[slots[lanes]].reshape(len(lanes), out.shape[1])
+        out[lanes] = self._trace[rows].reshape(len(lanes), out.shape[1])
 
 
 class _UserProcess:
@@ -130,7 +132,7 @@ class _UserProcess:
         return amounts.ravel()
 
 
-def arrival_source(scenario: Scenario, lanes: int) -> _Law | _Replay | _UserProcess:
+def arrival_source(scenario: Scenario, lanes: int, trace_starts: Ints) -> _Law | _Replay | _UserProcess:
     """An object with `restart(lane, two keys)` and `draw(lanes, slots, out (L, n * K))`."""
     match scenario.arrivals:
         case str(law):
@@ -140,6 +142,6 @@ def arrival_source(scenario: Scenario, lanes: int) -> _Law | _Replay | _UserProc
         case Bursty() as bursty:
             return _BurstyLaw(bursty, scenario, lanes)
         case np.ndarray() as trace:
-            return _Replay(trace)
+            return _Replay(trace, trace_starts)
         case process:
             return _UserProcess(process, scenario)

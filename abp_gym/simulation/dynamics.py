@@ -64,6 +64,7 @@ def _carry(
     links: Links,
     inflow: Floats,
     carried: Floats,
+    moves: Floats,
 ) -> None:
     """Sum x = r * served into in(x), and into each link's total."""
     inflow[:] = 0.0
@@ -75,15 +76,20 @@ def _carry(
             inflow[receiver + k] += moved
             total += moved
         carried[link] = total
+        if len(moves):
+            for k in range(flows):
+                moves[first + k] = shares[first + k] * per_share * served[sender + k]
 
 
 @inlined
-def _drop_overflow(queues: Floats, buffer: float, lost: Floats) -> float:
+def _drop_overflow(queues: Floats, buffer: float, lost: Floats, drops: Floats) -> float:
     dropped = 0.0
     for cell in range(len(queues)):
         if queues[cell] > buffer:
             dropped += queues[cell] - buffer
             lost[cell % len(lost)] += queues[cell] - buffer
+            if len(drops):
+                drops[cell] = queues[cell] - buffer
             queues[cell] = buffer
     return dropped
 
@@ -139,6 +145,8 @@ def advance(
     slots: Ints,  # (L,), updated
     carried: Floats,  # (L, E), written
     totals: Floats,  # (7, L), written in the order of Totals
+    moves: Floats,
+    drops: Floats,
 ) -> None:
     """q' = max(0, q - out(x) + in(x) + a), where x = r under the paper's dynamics."""
     flows = np.uint64(len(unrolled) or len(sinks))
@@ -150,7 +158,7 @@ def advance(
         _ask(flows, shares, worth, links, out)
         if conserving:
             _limit_to_held(q, out, served)
-        _carry(flows, shares, worth, served, links, inflow, carried[lane])
+        _carry(flows, shares, worth, served, links, inflow, carried[lane], moves[lane])
         backlog = arrived = delivered = dropped = progress = 0.0
         for sink in sinks:
             delivered += inflow[sink]
@@ -163,7 +171,7 @@ def advance(
             arrived += a[cell]
             progress += out[cell]
         if backlog > buffer:
-            dropped = _drop_overflow(q, buffer, lost[lane])
+            dropped = _drop_overflow(q, buffer, lost[lane], drops[lane])
             backlog = _sum(q)
         slots[lane] += 1
         for row, total in enumerate((backlog, arrived, delivered, dropped, 0.0, _sum(lost[lane]), progress)):

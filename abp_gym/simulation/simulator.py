@@ -1,6 +1,8 @@
 """The state of a batch of lanes. Every env is a thin adapter over this; a single env has one lane."""
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,15 @@ from abp_gym.utils.compilation import in_threads, threads_for
 INFO_KEYS = Totals._fields[:4]
 
 
+class Slot(NamedTuple):
+    """What a listener is told of one slot. The arrays are its own to keep."""
+
+    lanes: Ints  # the lanes that ran; the others' entries are 0
+    totals: Totals  # of (L,) arrays
+    moved: Floats  # (L, E, K) packets over each link; empty unless asked for
+    dropped: Floats  # (L, n, K) packets dropped from each queue; empty unless asked for
+
+
 class Simulator:
     def __init__(self, scenario: Scenario, lanes: int) -> None:
         network, (n, flows) = scenario.network, scenario.rates.shape
@@ -30,9 +41,13 @@ class Simulator:
         self.carried = np.zeros_like(self.capacity)  # (L, E) packets moved in the last slot
         self.lost = np.zeros((lanes, flows))  # (L, K) packets dropped in this episode
         self.silenced = np.zeros(self.capacity.shape, dtype=np.bool_)  # (L, E) in the last slot
+        self.last_capacity = self.capacity.copy()  # (L, E) in the last slot
+        self.trace_starts = np.zeros(lanes, dtype=np.int64)  # (L,) the row of a trace that is slot 0
+        self._listeners: list[tuple[Callable[[Slot], None], bool]] = []
+        self._unasked = np.zeros((lanes, 0))
         self.info_keys = INFO_KEYS if scenario.interference is None else (*INFO_KEYS, "silenced")
 
-        self._source = arrival_source(scenario, lanes)
+        self._source = arrival_source(scenario, lanes, self.trace_starts)
         self._channels = Channels(scenario, lanes) if scenario.failures or scenario.fading else None
         self._scheduler = None if scenario.interference is None else Scheduler(scenario)
         hops = finite_hops(scenario)
@@ -78,17 +93,43 @@ class Simulator:
             bid(lanes, actions, capacity, links, hops, conserving, self.queues, bids)
             self.silenced[lanes] = ((bids > 0) & ~self._scheduler(bids))[lanes]
             capacity = np.where(self.silenced, 0.0, capacity)
+        moved = dropped = self._unasked
+        if self._listeners and any(detail for _, detail in self._listeners):
+            moved, dropped = np.zeros(actions.shape), np.zeros(self.queues.shape)
         if self._threads > 1:
             in_threads(
-                self._threads, advance, lanes, actions, self.arrivals, capacity, *self._operands, totals
+                self._threads,
+                advance,
+                lanes,
+                actions,
+                self.arrivals,
+                capacity,
+                *self._operands,
+                totals,
+                moved,
+                dropped,
             )
         else:
-            advance(lanes, actions, self.arrivals, capacity, *self._operands, totals)
+            advance(lanes, actions, self.arrivals, capacity, *self._operands, totals, moved, dropped)
         if self._scheduler:
             totals[4, lanes] = self.silenced[lanes].sum(axis=1)
         if self._channels:
+            self.last_capacity[lanes] = self.capacity[lanes]
             self._channels.draw(lanes, self.slots, self.capacity)
+        for listener, _ in self._listeners:
+            flows = self.lost.shape[1]
+            details = (each.reshape(len(each), each.shape[1] // flows, flows) for each in (moved, dropped))
+            listener(Slot(lanes, Totals(*totals.copy()), *details))
         return totals
+
+    @contextmanager
+    def listening(self, listener: Callable[[Slot], None], detail: bool = False) -> Iterator[None]:
+        """Call `listener` after every slot, before any autoreset. `detail` asks for `moved` and `dropped`."""
+        self._listeners.append((listener, detail))
+        try:
+            yield
+        finally:
+            self._listeners.remove((listener, detail))
 
     def down(self, lane: int) -> Bools:
         """(E,) the links that have failed. One that has only faded is not down."""
