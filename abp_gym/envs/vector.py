@@ -41,9 +41,6 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         **keywords: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs)
-        endless = max_episode_steps in (None, -1)
-        self.max_episode_steps = None if endless else whole_number("max_episode_steps", max_episode_steps)
-        self._last_slot = self.max_episode_steps or np.inf
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self._autoreset = AutoresetMode(autoreset_mode)
@@ -53,11 +50,26 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         self._simulator = Simulator(make_scenario(**keywords), self.num_envs)
         self._generators: list[Any] = [None] * self.num_envs
         self._everyone = np.ones(self.num_envs, dtype=np.bool_)
-        self._slots_left = self._last_slot  # until the first lane ends
+        self._ended: Bools | None = None  # the lanes that wait for their reset, if any do
+        self.max_episode_steps = max_episode_steps
         self.single_action_space = self._simulator.codec.action_space()
         self.single_observation_space = self._simulator.codec.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return self._autoreset
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        """Slots in an episode, or None for no end. A new value holds from the next step."""
+        return None if self._last_slot == np.inf else int(self._last_slot)
+
+    @max_episode_steps.setter
+    def max_episode_steps(self, slots: int | None) -> None:
+        self._last_slot = np.inf if slots in (None, -1) else whole_number("max_episode_steps", slots)
+        self._slots_left = self._last_slot - int(self._simulator.slots.max())  # until the first lane ends
 
     @property
     def queues(self) -> Floats:
@@ -87,11 +99,11 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         actions = checked_actions(actions, (self.num_envs, simulator.codec.action_size))
         if self._generators[0] is None:
             raise ResetNeeded("call reset() before step()")
-        if self._slots_left > 0:
+        if self._ended is None:
             totals = simulator.step(actions, simulator.lanes)
             self._slots_left -= 1
         else:
-            totals = self._step_past_an_end(actions)
+            totals = self._step_past_an_end(actions, self._ended)
         rewards = simulator.reward(Totals(*totals))
         terminated, truncated = np.zeros((2, self.num_envs), dtype=np.bool_)
         infos: dict[str, Any] = {}
@@ -101,6 +113,8 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
                 infos = self._final_infos(totals, truncated)
                 totals = np.where(truncated, 0.0, totals)
                 self._restart(truncated)
+            elif truncated.any():
+                self._ended = truncated.copy()
         return self._observe(), rewards, terminated, truncated, infos | self._infos(totals, self._everyone)
 
     def render(self) -> Any:
@@ -125,11 +139,13 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
 
     def _restart(self, mask: Bools) -> None:
         self._simulator.reset(np.flatnonzero(mask), self._generators)
+        if self._ended is not None:
+            waiting = self._ended & ~mask
+            self._ended = waiting if waiting.any() else None
         self._slots_left = self._last_slot - int(self._simulator.slots.max())
 
-    def _step_past_an_end(self, actions: Floats32) -> Floats:
+    def _step_past_an_end(self, actions: Floats32, ended: Bools) -> Floats:
         """Lanes that ended in the last step spend this one on their reset."""
-        ended = self._simulator.slots >= self._last_slot
         if self._autoreset is AutoresetMode.DISABLED:
             raise ResetNeeded(f"lane {ended.argmax()} has ended; reset it with options={{'reset_mask': ...}}")
         totals = self._simulator.step(actions, np.flatnonzero(~ended))

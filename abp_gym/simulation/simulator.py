@@ -44,7 +44,7 @@ class Simulator:
         self.last_capacity = self.capacity.copy()  # (L, E) in the last slot
         self.trace_starts = np.zeros(lanes, dtype=np.int64)  # (L,) the row of a trace that is slot 0
         self._listeners: list[tuple[Callable[[Slot], None], bool]] = []
-        self._unasked = np.zeros((lanes, 0))
+        self._unasked: Floats = np.zeros((lanes, 0))
         self.info_keys = INFO_KEYS if scenario.interference is None else (*INFO_KEYS, "silenced")
 
         self._source = arrival_source(scenario, lanes, self.trace_starts)
