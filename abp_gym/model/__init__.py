@@ -1,5 +1,6 @@
 """What a routing problem is: a `Network`, a `Scenario` on it, and how much it can carry."""
 
+from abp_gym.model.conflicts import conflict_sets
 from abp_gym.model.headroom import cheapest_flows, solve_headroom
 from abp_gym.model.randomness import NAMED_ARRIVALS
 from abp_gym.model.scenario import finite_hops, knows_load, mean_demand, near_nodes, scenario_of
@@ -7,6 +8,7 @@ from abp_gym.model.scenario import finite_hops, knows_load, mean_demand, near_no
 __all__ = [
     "NAMED_ARRIVALS",
     "cheapest_flows",
+    "conflict_sets",
     "finite_hops",
     "knows_load",
     "mean_demand",

@@ -7,16 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # which imports its slow parts on first use
 
+from abp_gym.model.conflicts import conflict_sets
+from abp_gym.model.demand import Demand, Medium
+from abp_gym.model.programs import Program, Rows, solve
+from abp_gym.model.wireless import FADING_CEILING, _mean_excess
 from abp_gym.utils.arrays import Floats, Ints
 
-
-class Demand(NamedTuple):
-    """Mean traffic on a network of mean capacities."""
-
-    links: Ints  # (E, 2)
-    capacity: Floats  # (E,)
-    hops: Floats  # (n, K), 0 at destinations
-    rates: Floats  # (n, K)
+_TRUSTED = 1e-5  # the largest relative error that an answer may have
+_PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
 class Headroom(NamedTuple):
@@ -56,7 +54,8 @@ _SOLVED: dict[bytes, Headroom] = {}
 
 def solve_headroom(demand: Demand) -> Headroom:
     """Solved once for equal scenarios, since vector envs often build one for each lane."""
-    key = b"".join(hashlib.sha256(array.tobytes()).digest() for array in demand)
+    parts = (*demand[:-1], *(demand.medium or ()))
+    key = b"".join(hashlib.sha256(np.asarray(part).tobytes()).digest() for part in parts)
     if key not in _SOLVED:
         if len(_SOLVED) >= 256:
             _SOLVED.clear()
@@ -65,49 +64,154 @@ def solve_headroom(demand: Demand) -> Headroom:
 
 
 def _maximise_factor(demand: Demand) -> Headroom:
-    """The largest factor with out(r) - in(r) = factor * rates and every link within its capacity."""
+    """The largest factor with out(r) - in(r) = factor * rates and every link within its capacity.
+
+    The variables are r, the factor, and under interference each link's share of time.
+    """
+    count = len(demand.links)
     if not demand.rates.any():
-        return Headroom(math.inf, np.zeros(len(demand.links)))
-    matrices = flow_matrices(demand)
-    # The solver's tolerances are absolute, so bring both sides to a size near 1.
-    capacity_unit, rate_unit = _capacity_unit(demand), demand.rates.max()
-    capacity = demand.capacity / capacity_unit
-    rates = demand.rates[demand.hops != 0] / rate_unit
-    result = solved(
-        scipy.optimize.linprog(
-            np.append(np.zeros(len(matrices.upper)), -1.0),
-            A_eq=scipy.sparse.hstack([matrices.out - matrices.inflow, -rates[:, None]]),
-            b_eq=np.zeros(len(rates)),
-            A_ub=scipy.sparse.hstack([matrices.use, scipy.sparse.csr_array((len(capacity), 1))]),
-            b_ub=capacity,
-            bounds=np.column_stack([np.zeros(len(matrices.upper) + 1), np.append(matrices.upper, np.inf)]),
-            method="highs-ipm",
-        )
+        return Headroom(math.inf, np.zeros(count))
+    matrices, sizes = flow_matrices(demand), _sizes(demand)
+    rates, link_units = demand.rates[demand.hops != 0], _or_one(demand.capacity)
+    shares = np.ones(count if demand.medium else 0)
+    zeros = scipy.sparse.csr_array  # of a shape
+    balance = [matrices.out - matrices.inflow, -rates[:, None], zeros((len(rates), len(shares)))]
+    limits = [([matrices.use, zeros((count, 1)), zeros((count, len(shares)))], demand.capacity, link_units)]
+    if demand.medium:
+        for slope, excess in _best_slots(demand.medium):
+            limits.append(([matrices.use, None, scipy.sparse.diags_array(-slope)], excess, link_units))
+        sets = conflict_sets(demand)
+        limits.append(([None, None, sets], np.ones(sets.shape[0]), np.ones(sets.shape[0])))
+    blocks, right, units = zip(*limits, strict=True)
+    factor_at = len(sizes.rates)
+    program = Program(
+        cost=-np.eye(1, factor_at + 1 + len(shares), factor_at)[0],
+        units=np.hstack([sizes.rates, sizes.factor, shares]),
+        most=np.hstack([sizes.most, count * sizes.factor, shares]),
+        equations=Rows(scipy.sparse.hstack(balance), np.zeros(len(rates)), sizes.queues),
+        limits=Rows(scipy.sparse.block_array(blocks), np.hstack(right), np.hstack(units)),
     )
-    if result.x[-1] <= 0:
-        raise ValueError("the capacities or rates span too many orders of magnitude to find the load")
-    # Rounded, so that rates scaled by it do not change with the solver's version.
-    factor = float(f"{result.x[-1] * capacity_unit / rate_unit:.10g}")
-    return Headroom(factor, -result.ineqlin.marginals * capacity / result.x[-1])
+    for method in ("highs-ipm", "highs-ds"):
+        answer = solve(program, method=method, options=_PRECISE)
+        if answer and answer.error < _TRUSTED:
+            on_links = answer.prices[: count * (len(limits) - bool(demand.medium))].reshape(-1, count)
+            paid = on_links.sum(axis=0) * (matrices.use @ answer.x[:factor_at])
+            # Rounded, so that rates scaled by it do not change with the solver's version.
+            return Headroom(float(f"{answer.x[factor_at]:.10g}"), paid / paid.sum())
+    raise _untrusted("the load", demand)
+
+
+def _best_slots(medium: Medium) -> list[tuple[Floats, Floats]]:
+    """Pairs of (E,): a link that sends in a share t of the slots carries at most slope * t + excess.
+
+    A scheduler can pick a link's best slots, so its mean capacity would understate it. For any
+    level, a slot's capacity is at most that level plus its excess over it.
+    """
+    deviation = medium.fading * (medium.nominal > 0)
+    return [
+        (
+            medium.nominal + z * deviation,
+            medium.up * deviation * (_mean_excess(z) - _mean_excess(FADING_CEILING)),
+        )
+        for z in (np.linspace(0, FADING_CEILING, 4) if medium.fading else [0.0])
+    ]
 
 
 def cheapest_flows(demand: Demand, factor: float) -> Floats:
-    """Rates (E, K) that carry `factor` times the mean arrivals in the fewest packet-hops."""
-    matrices, unit = flow_matrices(demand), _capacity_unit(demand)
-    result = solved(
-        scipy.optimize.linprog(
-            np.ones(len(matrices.upper)),
-            A_eq=matrices.out - matrices.inflow,
-            b_eq=demand.rates[demand.hops != 0] * factor / unit,
-            A_ub=matrices.use,
-            b_ub=demand.capacity / unit,
-            bounds=np.column_stack([np.zeros(len(matrices.upper)), matrices.upper]),
-        )
+    """Rates (E, K) that carry `factor` times the mean arrivals in the fewest packet-hops, on wires."""
+    shape, offered = (len(demand.links), demand.hops.shape[1]), demand.rates * factor
+    if not offered.any():
+        return np.zeros(shape)
+    matrices, sizes = flow_matrices(demand), _sizes(demand)
+    fitted = Program(
+        cost=np.ones(len(sizes.rates)),
+        units=sizes.rates,
+        most=sizes.most,
+        equations=Rows(matrices.out - matrices.inflow, offered[demand.hops != 0], sizes.queues),
+        limits=Rows(matrices.use, demand.capacity, _or_one(demand.capacity)),
     )
-    return np.maximum(result.x, 0).reshape(len(demand.links), -1) * unit
+    # One unit for all weighs every packet-hop alike, so it comes first. Fitted units hide small flows' costs.
+    answer = solve(_in_one_unit(fitted, matrices.upper))
+    if answer and _carries(demand, offered, answer.x.reshape(shape)):
+        return answer.x.reshape(shape)
+    if answer := solve(fitted, options=_PRECISE):
+        flows = answer.x.reshape(shape)
+        left = _unrouted(demand, offered, flows).clip(min=0)
+        while left.any():  # what was too small for the solver to see takes the widest routes
+            nodes, ks = np.nonzero(left)
+            links, amounts, left = sizes.widest[nodes, ks], left[nodes, ks], np.zeros_like(left)
+            flows[links, ks] += amounts
+            np.add.at(left, (demand.links[links, 1], ks), amounts)
+            left[demand.hops == 0] = 0.0
+        if _carries(demand, offered, flows):
+            return flows
+    raise _untrusted("flows that carry the traffic", demand)
 
 
-def _capacity_unit(demand: Demand) -> float:
-    """Halfway between the slowest and fastest links, on a logarithmic scale."""
-    usable = demand.capacity[demand.capacity > 0]
-    return math.sqrt(usable.min() * usable.max())
+def _in_one_unit(program: Program, upper: Floats) -> Program:
+    """The unit is halfway between the slowest and fastest links, on a logarithmic scale."""
+    usable = program.limits.right[program.limits.right > 0]
+    unit = math.sqrt(usable.min() * usable.max())
+    rows = (
+        each._replace(units=np.full(len(each.units), unit)) for each in (program.equations, program.limits)
+    )
+    return Program(program.cost, np.full(len(upper), unit), upper, *rows)
+
+
+def _unrouted(demand: Demand, offered: Floats, flows: Floats) -> Floats:
+    """(n, K) what comes into each queue, less what leaves it."""
+    left = offered.copy()
+    np.add.at(left, demand.links[:, 1], flows)
+    np.subtract.at(left, demand.links[:, 0], flows)
+    return left * (demand.hops != 0)
+
+
+def _carries(demand: Demand, offered: Floats, flows: Floats) -> bool:
+    """Whether the flows fit, and leave no queue behind, however small its traffic is."""
+    allowed = np.full(offered.shape, 1e-3 * offered[offered > 0].min())
+    np.add.at(allowed, demand.links[:, 0], _TRUSTED * flows)
+    fit = flows.sum(axis=1) <= demand.capacity * (1 + _TRUSTED) + allowed.min() * (demand.capacity == 0)
+    return bool(fit.all() and (_unrouted(demand, offered, flows) <= allowed).all())
+
+
+class _Sizes(NamedTuple):
+    """Units in which no entry of a program is above 1, and one far below 1 does not matter."""
+
+    factor: float  # the headroom, if each source had its widest route to itself
+    rates: Floats  # (E * K,) the least of a link, the widest route beyond it, and the flow's traffic
+    most: Floats  # (E * K,) no rate need be larger
+    queues: Floats  # (queues,)
+    widest: Ints  # (n, K) the first link of the widest route
+
+
+def _sizes(demand: Demand) -> _Sizes:
+    senders, receivers = demand.links.T
+    width = np.where(demand.hops == 0, np.inf, 0.0)  # (n, K) the thinnest link on the widest route
+    widest = np.zeros(width.shape, dtype=np.int64)
+    while True:
+        through = np.minimum(demand.capacity[:, None], width[receivers])
+        links, ks = np.nonzero(through > width[senders])
+        if len(links) == 0:
+            break
+        np.maximum.at(width, (senders[links], ks), through[links, ks])
+        best = through[links, ks] == width[senders[links], ks]
+        widest[senders[links[best]], ks[best]] = links[best]
+    sources = demand.rates > 0
+    factor = (width[sources] / demand.rates[sources]).min()
+    traffic = factor * demand.rates.sum(axis=0)
+    rates = np.minimum(through, traffic) * (demand.hops[senders] != 0)
+    most = np.minimum(demand.capacity[:, None], len(senders) * rates)
+    queues = _or_one(np.minimum(width, traffic)[demand.hops != 0])
+    return _Sizes(factor, rates.ravel(), most.ravel(), queues, widest)
+
+
+def _or_one(units: Floats) -> Floats:
+    return np.where(units > 0, units, 1.0)
+
+
+def _untrusted(what: str, demand: Demand) -> ValueError:
+    capacity, rates = demand.capacity[demand.capacity > 0], demand.rates[demand.rates > 0]
+    return ValueError(
+        f"could not find {what} reliably, with capacities from {capacity.min():.3g} to {capacity.max():.3g} "
+        f"and rates from {rates.min():.3g} to {rates.max():.3g}; set those that are negligible to 0"
+    )

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym.model.headroom import Demand, solve_headroom
+from abp_gym.model.demand import Demand, Medium
+from abp_gym.model.headroom import solve_headroom
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import LAWS, Arrivals, Bursty, Failures, Switching, turns
 from abp_gym.model.rewards import REWARDS
@@ -132,7 +133,11 @@ def scenario_of(env: Any) -> Scenario:
 
 
 def mean_demand(scenario: Scenario) -> Demand:
-    return Demand(scenario.network.links, scenario.mean_capacity, scenario.hops, scenario.rates)
+    network, failures, medium = scenario.network, scenario.failures, None
+    if scenario.interference is not None:
+        up = failures.up / (failures.up + failures.down) if failures else 1.0
+        medium = Medium(*near_nodes(scenario), network.capacity, scenario.fading or 0.0, up)
+    return Demand(network.links, scenario.mean_capacity, scenario.hops, scenario.rates, medium)
 
 
 def near_nodes(scenario: Scenario) -> tuple[Ints, Ints]:

@@ -14,6 +14,7 @@ from abp_gym import (
     make_scenario,
     random_network,
 )
+from abp_gym.model import cheapest_flows, mean_demand
 from tests.helpers import digraph, make
 
 ISLANDS = digraph((0, 1, 5), (1, 0, 5), (2, 3, 5), (3, 2, 5))
@@ -45,3 +46,56 @@ def test_the_linear_program_is_solved_only_when_needed_and_once(monkeypatch):
     lanes = gym.make_vec("Backpressure-v0", 3, "sync", rates=1.2345, load=0.5)
     assert lanes.envs[0].unwrapped.scenario.load == 0.5
     assert len(calls) == 1
+
+
+@pytest.mark.parametrize("thin", [1e-3, 1e-9, 1e-12, 1e-25])
+def test_a_thin_link_far_from_its_small_source_sets_the_load(thin):
+    network = digraph((0, 1, 1e6), (1, 3, thin), (2, 3, 1e6), (1, 4, 1e6), (4, 0, 1e6))
+    rates = [[{0: 2 * thin, 2: 4e5}.get(node, 0)] for node in network]
+    assert make_scenario(network=network, destinations=[3], rates=rates).load == pytest.approx(2)
+
+
+def spread(seed, decades):
+    """A random network whose capacities span this many powers of ten, and its generator."""
+    rng, network = np.random.default_rng(seed), random_network(seed)
+    capacity = 10 ** rng.uniform(-decades / 2, decades / 2, len(network.links))
+    return Network(network.nodes, network.links, capacity), rng
+
+
+@given(st.integers(0, 1000), st.sampled_from([8, 14, 28]))
+def test_the_load_of_one_flow_is_that_of_its_worst_cut_whatever_the_span(seed, decades):
+    network, rng = spread(seed, decades)
+    rates = 10 ** rng.uniform(-decades / 2, decades / 2, (10, 1))
+    inside = (np.arange(1, 2**9)[:, None] >> np.arange(10) & 1).astype(bool)  # every set without node 9
+    leaving = inside[:, network.links[:, 0]] & ~inside[:, network.links[:, 1]]
+    worst = (inside @ rates[:, 0] / (leaving @ network.capacity)).max()
+    load = make_scenario(network=network, destinations=[9], rates=rates).load
+    assert load / worst == pytest.approx(1, rel=1e-5)
+
+
+@given(st.integers(0, 1000), st.sampled_from([8, 14, 24]))
+def test_the_cheapest_flows_carry_every_source_whatever_the_span(seed, decades):
+    network, rng = spread(seed, decades)
+    rates = 10 ** rng.uniform(-decades / 2, decades / 2, (10, 3))
+    scenario = make_scenario(network=network, destinations=[0, 1, 2], rates=rates)
+    factor = scenario.headroom * (1 - 1e-6)
+    flows = cheapest_flows(mean_demand(scenario), factor)
+    out, inflow = (np.eye(10)[ends].T @ flows for ends in network.links.T)
+    assert (flows.sum(axis=1) <= network.capacity * 1.0001).all()
+    assert (out >= 0.999 * (inflow + factor * scenario.rates))[scenario.hops > 0].all()
+
+
+def test_a_wrong_answer_from_the_solver_is_refused(monkeypatch):
+    solve = optimize.linprog
+
+    def too_low(*arguments, **keywords):
+        result = solve(*arguments, **keywords)
+        result.x *= 0.9
+        return result
+
+    scenario = make_scenario(rates=1.2346)
+    monkeypatch.setattr(optimize, "linprog", too_low)
+    with pytest.raises(ValueError, match="could not find the load reliably"):
+        _ = scenario.load
+    with pytest.raises(ValueError, match="could not find flows"):
+        cheapest_flows(mean_demand(scenario), 1.0)

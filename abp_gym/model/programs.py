@@ -1,0 +1,57 @@
+"""Linear programs whose amounts differ greatly in size. HiGHS's tolerances are absolute, and it drops
+entries below 1e-9, so every variable and row is given a unit, and the answer is checked."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # which imports its slow parts on first use
+
+from abp_gym.utils.arrays import Floats
+
+
+class Rows(NamedTuple):
+    matrix: Any  # sparse, (rows, variables)
+    right: Floats  # (rows,)
+    units: Floats  # (rows,) positive
+
+
+class Program(NamedTuple):
+    """Minimise cost @ x, for x >= 0."""
+
+    cost: Floats  # (variables,)
+    units: Floats  # (variables,) 0 for a variable that must be 0
+    most: Floats  # (variables,) what some best answer stays within
+    equations: Rows
+    limits: Rows  # matrix @ x <= right
+
+
+class Answer(NamedTuple):
+    x: Floats  # (variables,)
+    prices: Floats  # (limits,) what the cost falls by for each one that a limit rises
+    error: float  # the rows' misses, in their units, plus the share by which the cost may be too high
+
+
+def solve(program: Program, **settings: Any) -> Answer | None:
+    """The answer, or None if the solver found none. `settings` go to SciPy's `linprog`."""
+    units = program.units
+    a_eq, b_eq = _in_units(program.equations, units)
+    a_ub, b_ub = _in_units(program.limits, units)
+    cost_unit = np.abs(program.cost * units).max()
+    cost = program.cost * units / cost_unit
+    most = np.divide(program.most, units, out=np.zeros_like(units), where=units > 0)
+    bounds = np.column_stack([np.zeros_like(most), 2 * most])  # slack, so that the prices fall on the rows
+    result = scipy.optimize.linprog(cost, a_ub, b_ub, a_eq, b_eq, bounds, **settings)
+    if not result.success:
+        return None
+    x, values, prices = np.maximum(result.x, 0), result.eqlin.marginals, -result.ineqlin.marginals.clip(max=0)
+    misses = np.abs(a_eq @ x - b_eq).sum() + (a_ub @ x - b_ub).max(initial=0)
+    reduced = cost - a_eq.T @ values + a_ub.T @ prices
+    least = values @ b_eq - prices @ b_ub + reduced[reduced < 0] @ most[reduced < 0]  # by weak duality
+    error = misses + abs(cost @ x - least) / abs(cost @ x) if cost @ x else np.inf
+    return Answer(x * units, prices * cost_unit / program.limits.units, float(error))
+
+
+def _in_units(rows: Rows, units: Floats) -> tuple[Any, Floats]:
+    matrix = scipy.sparse.coo_array(rows.matrix, copy=True)
+    matrix.data = matrix.data * units[matrix.col] / rows.units[matrix.row]
+    return matrix, rows.right / rows.units
