@@ -13,6 +13,10 @@ IDS: dict[str, dict[str, Any]] = {
     "BackpressureBursty-v0": {"arrivals": "bursty"},
     "BackpressureFailures-v0": {"failures": {"up": 90.0, "down": 10.0}},
     "BackpressurePaper-v0": {"dynamics": "paper"},
+    "BackpressureWireless-v0": {"scenario": "abp_gym:wireless"},
+    "BackpressureBackbone-v0": {"scenario": "abp_gym:backbone"},
+    "BackpressureDatacentre-v0": {"scenario": "abp_gym:datacentre"},
+    "BackpressureLarge-v0": {"scenario": "abp_gym:large"},
 }
 
 

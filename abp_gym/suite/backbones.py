@@ -7,7 +7,7 @@ import numpy as np
 
 from abp_gym.files import read_network
 from abp_gym.model.network import Network
-from abp_gym.utils.arrays import Floats, Ints
+from abp_gym.utils.arrays import Floats
 
 
 def _names(collection: str, names: str) -> tuple[str, ...]:
@@ -15,10 +15,11 @@ def _names(collection: str, names: str) -> tuple[str, ...]:
 
 
 TEST_BACKBONES = _names("sndlib", "polska nobel-eu") + _names("topozoo", "Aarnet Renater2010 Garr201201")
+ID_BACKBONE = "topozoo/Rediris"  # BackpressureBackbone-v0's
 
-# One map for each operator. Left out are the test backbones and BackpressureBackbone-v0's, the networks
-# that the manual reports on (Abilene, Eenet, Geant, Heanet, Interoute, Marwan, Nsfcnet), and every other
-# year, copy or near relative of those, such as cost266, which contains nobel-eu.
+# One map for each operator. Left out are those above, the networks that the manual reports on (Abilene,
+# Eenet, Geant, Heanet, Interoute, Marwan, Nsfcnet), and every other year, copy or near relative of either,
+# such as cost266, which has most of nobel-eu's cities.
 TRAINING_BACKBONES = _names(
     "sndlib", "atlanta germany50 india35 janos-us newyork nobel-germany norway ta1 zib54"
 ) + _names(
@@ -54,13 +55,12 @@ def draw_backbone(rng: np.random.Generator, name: str) -> Network:
     return replace(network, capacity=classes[tier[network.links].max(axis=1)], notes=())
 
 
-def busiest_demands(network: Network, flows: int) -> tuple[Ints, Floats]:
-    """The destinations (K,) to which the network's own demands send the most, and those demands (n, K)."""
+def demand_matrix(network: Network) -> Floats:
+    """(n, n) the network's own demands, from each node to each."""
     matrix = np.zeros((len(network.nodes),) * 2)
     for source, sink, rate in network.demands:
         matrix[source, sink] += rate
-    destinations = np.sort(np.argsort(-matrix.sum(axis=0), kind="stable")[:flows])
-    return destinations, matrix[:, destinations]
+    return matrix
 
 
 @cache

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abp_gym.model.randomness import Failures
-from abp_gym.model.scenario import Scenario
+from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.scenarios.datacentre import fat_tree
 from abp_gym.scenarios.generators import random_scenario
 from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.scenarios.wireless import random_wireless_scenario
-from abp_gym.suite.backbones import TEST_BACKBONES, TRAINING_BACKBONES, busiest_demands, draw_backbone
+from abp_gym.suite.backbones import TEST_BACKBONES, TRAINING_BACKBONES, demand_matrix, draw_backbone
 from abp_gym.utils.checks import one_of, whole_number
 
 _BACKBONE_FLOWS = 10
+_LEAST_USE = 0.05  # of all the capacity, on shortest paths
 _USES = ("training", "test", "id")
 
 
@@ -30,8 +31,9 @@ def _backbone(rng: np.random.Generator, name: str, arrivals: list[str], load: li
     network = draw_backbone(rng, name)
     traffic: dict[str, Any] = {"rates": "gravity", "flows": _BACKBONE_FLOWS}
     if network.demands:
-        destinations, rates = busiest_demands(network, _BACKBONE_FLOWS)
-        traffic = {"destinations": [network.nodes[node] for node in destinations], "rates": rates}
+        demands = demand_matrix(network)
+        busiest = np.sort(np.argsort(-demands.sum(axis=0), kind="stable")[:_BACKBONE_FLOWS])
+        traffic = {"destinations": [network.nodes[node] for node in busiest], "rates": demands[:, busiest]}
     return make_scenario(
         network=network, arrivals=str(rng.choice(arrivals)), load=float(rng.choice(load)), **traffic
     )
@@ -94,7 +96,13 @@ def training_scenario(family: str, seed: int) -> Scenario:
 
 
 def draw(family: str, rng: np.random.Generator, network: int | str) -> Scenario:
-    return SETTINGS[family].draw(rng, network, **SETTINGS[family].keywords)
+    """Drawn again if its load is set by one thin link, so that nearly all the network would be idle."""
+    settings = SETTINGS[family]
+    while True:
+        scenario = settings.draw(rng, network, **settings.keywords)
+        packet_hops = (scenario.rates * finite_hops(scenario)).sum()
+        if "load" not in settings.keywords or packet_hops >= _LEAST_USE * scenario.mean_capacity.sum():
+            return scenario
 
 
 def stream(use: str, family: str, seed: int) -> np.random.Generator:

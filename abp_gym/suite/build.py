@@ -1,0 +1,77 @@
+"""Rebuild the stored data: `python -m abp_gym.suite.build [ids] [FAMILY ...]`, by default all of it.
+
+Published scores rest on these files. If a rebuild changes one, that is a new version of the suite or id.
+"""
+
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from abp_gym.envs.single import BackpressureEnv
+from abp_gym.evaluation.bounds.exact import clairvoyant_bound
+from abp_gym.files import write_whole
+from abp_gym.model.scenario import Scenario
+from abp_gym.scenarios.keywords import make_scenario
+from abp_gym.scenarios.storage import to_document
+from abp_gym.suite.backbones import ID_BACKBONE
+from abp_gym.suite.families import FAMILIES, SETTINGS, draw, stream
+from abp_gym.suite.storage import Record, pack, unpack, write_records
+from abp_gym.utils.checks import one_of
+
+SLOTS = 500
+ID_NETWORKS: dict[str, int | str] = {"wireless": 20, "backbone": ID_BACKBONE, "datacentre": 4, "large": 100}
+
+_CREDIT = (
+    "the nodes, positions and links are adapted from the Internet Topology Zoo (Knight, Nguyen, Falkner, "
+    "Bowden and Roughan, 2011; CC BY 4.0), by way of TopoHub; the capacities and traffic are drawn"
+)
+
+
+def id_scenario(family: str) -> Scenario:
+    scenario = draw(family, stream("id", family, 0), ID_NETWORKS[family])
+    if family == "wireless":
+        return make_scenario(scenario, fading=2.0)  # as in the literature
+    if family == "backbone":
+        return replace(scenario, network=replace(scenario.network, notes=(_CREDIT,)))
+    return scenario
+
+
+def task_scenario(family: str, index: int) -> Scenario:
+    return draw(family, stream("test", family, index), SETTINGS[family].test[index])
+
+
+def task_record(family: str, index: int) -> Record:
+    packed = pack(task_scenario(family, index))
+    seed = 1000 * (FAMILIES.index(family) + 1) + index
+    env = BackpressureEnv(scenario=unpack(packed))
+    env.reset(seed=seed)
+    action = env.action_space.sample()  # which has no bearing on the arrivals
+    arrived = sum(env.step(action)[4]["arrived"] for _ in range(SLOTS))
+    bound = float(clairvoyant_bound(env, seed=seed, slots=SLOTS))
+    return {
+        "name": f"{family}-{index}",
+        "family": family,
+        "scenario": packed,
+        "seed": seed,
+        "slots": SLOTS,
+        "arrived": float(arrived),
+        "bound": float(f"{bound * (1 - 1e-6):.7g}"),  # lowered, so that rounding cannot let an agent beat it
+    }
+
+
+def main(parts: list[str]) -> None:
+    known = ("ids", *FAMILIES)
+    for part in [one_of("part", name, known) for name in parts or known]:
+        if part == "ids":
+            for family in ID_NETWORKS:
+                text = json.dumps(to_document(id_scenario(family)), separators=(",", ":"))
+                write_whole(Path(__file__).parents[1] / "scenarios" / f"{family}.json", text + "\n")
+        else:
+            records = [task_record(part, index) for index in range(len(SETTINGS[part].test))]
+            write_records(part, records)
+            print(part, *(record["bound"] for record in records), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
