@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
+from baselines.agents.catalogue import DEFAULT_AGENTS
+from baselines.cli.agents import agent_names, agents_flag, worker_flags
 from baselines.cli.console import MAX_SEED, whole
 from baselines.cli.outputs import check_outputs, output_flags, report
 from baselines.cli.scenarios import one_scenario, scenario_flags
@@ -33,8 +33,8 @@ def run(options: Namespace) -> int:
 
 def evaluation_flags(parser: ArgumentParser, agents: str) -> None:
     add = parser.add_argument_group("comparison").add_argument
-    names = f"{', '.join(CATALOGUE)}, all, a trained run's folder, or module:factory"
-    add("--agents", nargs="+", default=agents.split(), metavar="AGENT", help=f"{names}; default: {agents}")
+    agents_flag(add, agents)
+    parser.set_defaults(agents=agents.split())
     add("--episodes", type=whole(1), default=20, metavar="N", help="default: 20")
     add("--slots", type=whole(1), metavar="N", help="in an episode; default: 200")
     add("--seed", type=whole(0, MAX_SEED), metavar="N", help="the first episode's; default: 0")
@@ -47,24 +47,18 @@ def evaluation_flags(parser: ArgumentParser, agents: str) -> None:
         "--stability", nargs="?", type=whole(4), const=10_000, metavar="SLOTS",
         help="add a verdict from five long runs; default: 10000 slots",
     )  # fmt: skip
-    where = parser.add_argument_group("workers").add_mutually_exclusive_group().add_argument
-    where("--jobs", type=whole(1), default=1, metavar="N", help="local processes; default: 1")
-    where("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    worker_flags(parser)
 
 
 def protocol(options: Namespace) -> Protocol:
     from baselines.experiments.comparison import Protocol
 
-    words = [
-        part
-        for word in options.agents
-        for part in ([word] if Path(word).is_dir() else word.split(","))
-        if part
-    ]
-    names = [name for word in words for name in (CATALOGUE if word == "all" else [word])]
-    if not names:
-        raise ValueError("--agents names no agent")
-    agents = {name: name for name in names}
+    agents, _ = agent_names(options.agents)
     return Protocol(
-        agents, options.episodes, options.seed or 0, options.slots, options.bound, options.stability
+        {name: name for name in agents},
+        options.episodes,
+        options.seed or 0,
+        options.slots,
+        options.bound,
+        options.stability,
     )

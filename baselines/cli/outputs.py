@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 def output_flags(parser: ArgumentParser, plot: bool) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--flows", action="store_true", help="add each flow's backlog and delay to the table")
     add("--json", type=Path, metavar="FILE", help="the results, with the scenario, seeds and versions")
     add("--csv", type=Path, metavar="FILE", help="the table as CSV")
     add("--markdown", type=Path, metavar="FILE", help="the table as Markdown")
@@ -58,10 +57,10 @@ def report(comparisons: list[Comparison], options: Namespace) -> None:
         if options.csv:
             write_whole(options.csv, as_csv(results))
         if options.markdown:
-            write_whole(options.markdown, as_markdown(results, options.flows))
+            write_whole(options.markdown, as_markdown(results, options.list_flows))
         if options.plot:
             from baselines.reports.plots import plot_comparison  # Matplotlib is slow to import
 
             plot_comparison(comparisons[0], options.plot)
     finally:
-        print(as_text(results, options.flows), flush=True)
+        print(as_text(results, options.list_flows), flush=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from argparse import ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,16 @@ if TYPE_CHECKING:
     from abp_gym import Scenario
 
 _SWEPT = ("env", "scenario", "network", "load")
-_PLAIN = ("network", "load", "default_capacity", "destinations", "buffer", "dynamics", "reward")
-_OTHERS = ("rates", "arrivals", "law", "period", "groups", "bursts", "failures")
+_PLAIN = ("network", "load", "default_capacity", "destinations", "buffer", "dynamics", "reward", "fading")
+_OTHERS = ("rates", "arrivals", "law", "period", "groups", "bursts", "failures", "interference", "flows")
 SCENARIO_FLAGS = tuple(dict.fromkeys(_SWEPT + _PLAIN + _OTHERS))
+
+
+class _Flows(Action):
+    """One flag with two meanings, which may both be given."""
+
+    def __call__(self, parser: ArgumentParser, options: Namespace, count: Any, _: Any = None) -> None:
+        vars(options).update({"list_flows": True} if count is None else {"flows": count})
 
 
 def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
@@ -35,7 +42,16 @@ def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
     )
     add("--default-capacity", type=float, metavar="X", help="packets a slot, for links that have no capacity")
     add("--destinations", nargs="+", metavar="NODE", help="one node label per flow")
-    add("--rates", metavar="X|FILE", help="mean arrivals for each node and flow, or a file of demands")
+    add(
+        "--flows", nargs="?", type=whole(1), action=_Flows, metavar="N",
+        help="the number of flows. With no N: list each flow's backlog and delay in the table",
+    )  # fmt: skip
+    parser.set_defaults(list_flows=False)
+    add(
+        "--rates",
+        metavar="X|FILE",
+        help="mean arrivals for each node and flow, a file of demands, or gravity",
+    )
     add(
         "--arrivals",
         metavar="NAME|FILE",
@@ -55,6 +71,8 @@ def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
     )
     add("--failures", nargs=2, type=float, metavar=("UP", "DOWN"), help="mean slots that a link is up, down")
     add("--buffer", type=float, metavar="X", help="the most that a queue holds; default: no limit")
+    add("--interference", metavar="NAME|X", help="node, two-hop or a distance; default: none")
+    add("--fading", type=float, metavar="X", help="a capacity's deviation from slot to slot, in packets")
     add("--dynamics", metavar="NAME", help="conserving or paper")
     add("--reward", metavar="NAME", help="backlog, progress or throughput")
 
@@ -68,7 +86,9 @@ def one_scenario(options: Namespace) -> tuple[str, Scenario]:
     env = one_of("env", (options.env or "Backpressure-v0").removeprefix("abp_gym:"), IDS)
     base = None if options.scenario is None else _stored_scenario(Path(options.scenario))
     given = {flag: getattr(options, flag) for flag in _PLAIN} | {
-        "rates": _number_or_file(options.rates),
+        "rates": _number_or_text(options.rates),
+        "interference": _number_or_text(options.interference),
+        "flows": options.flows,
         "failures": options.failures and Failures(*options.failures),
     }
     keywords: dict[str, Any] = IDS[env] | {name: value for name, value in given.items() if value is not None}
@@ -87,14 +107,6 @@ def all_scenarios(options: Namespace) -> dict[str, Scenario]:
         values["env"] = list(IDS)
     combinations = (dict(zip(values, each, strict=True)) for each in itertools.product(*values.values()))
     return dict(one_scenario(Namespace(**vars(options) | combination)) for combination in combinations)
-
-
-def arrival_process(reference: str) -> Any:
-    """A function or object as it is; a class is called first."""
-    from baselines.experiments.lookup import import_callable
-
-    found = import_callable(reference)
-    return found() if isinstance(found, type) else found
 
 
 def _title(options: Namespace, env: str) -> str:
@@ -117,7 +129,7 @@ def _stored_scenario(path: Path) -> Scenario:
     return read_run(path).scenario if path.is_dir() else load_scenario(path)
 
 
-def _number_or_file(text: str | None) -> float | str | None:
+def _number_or_text(text: str | None) -> float | str | None:
     try:
         return None if text is None else float(text)
     except ValueError:
@@ -128,11 +140,11 @@ def _arrivals(options: Namespace, inherited: Any) -> Any:
     """None if the flags leave the arrivals as they are."""
     from abp_gym import Bursty, Switching
     from abp_gym.model import NAMED_ARRIVALS
-    from baselines.experiments.lookup import is_reference
+    from baselines.experiments.references import ImportedProcess, is_reference
 
     arrivals = options.arrivals
     if arrivals is not None and is_reference(arrivals) and not Path(arrivals).exists():
-        arrivals = arrival_process(arrivals)
+        arrivals = ImportedProcess(arrivals)
     on, off = options.bursts or (None, None)
     details = {
         "law": options.law,

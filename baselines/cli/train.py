@@ -12,7 +12,7 @@ from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.cli.compare import evaluation_flags, protocol
 from baselines.cli.console import INTERRUPTED, say, whole
 from baselines.cli.outputs import check_folder, check_outputs, output_flags, report
-from baselines.cli.scenarios import SCENARIO_FLAGS, arrival_process, one_scenario, scenario_flags
+from baselines.cli.scenarios import SCENARIO_FLAGS, one_scenario, scenario_flags
 from baselines.training import ALGORITHMS
 
 if TYPE_CHECKING:
@@ -106,6 +106,7 @@ def _free_folder(options: Namespace, algo: str) -> Path:
 def _resumed(options: Namespace) -> tuple[str, Run]:
     from abp_gym import make_scenario
     from abp_gym.scenarios import to_document
+    from baselines.experiments.references import ImportedProcess
     from baselines.training.run import read_run
 
     training = read_run(options.resume)
@@ -115,7 +116,7 @@ def _resumed(options: Namespace) -> tuple[str, Run]:
             raise ValueError(
                 f"this run's arrival process is code and was not stored; give --arrivals {stored}"
             )
-        training.scenario = make_scenario(training.scenario, arrivals=arrival_process(options.arrivals))
+        training.scenario = make_scenario(training.scenario, arrivals=ImportedProcess(options.arrivals))
         options.arrivals = None
     for flag in (*SCENARIO_FLAGS, "algo", "clone", "out", "seed", "slots"):
         if getattr(options, flag) is not None:

@@ -11,7 +11,7 @@ from abp_gym.evaluation import LONG_EPISODES, concatenate, episode_slots, judge,
 from abp_gym.evaluation.bounds import check_size
 from baselines.agents.catalogue import REFERENCE
 from baselines.experiments.lookup import check_agent
-from baselines.experiments.tasks import Part, Task
+from baselines.experiments.tasks import Bound, Outcome, Task
 from baselines.experiments.workers import Workers, run_tasks
 from baselines.reports.results import Comparison, known_load
 
@@ -60,7 +60,11 @@ class _Plan:
         n, flows = scenario.rates.shape
         wanted = REFERENCE in protocol.agents or n * flows * flows <= _MAX_UNASKED_ABP
         self._reference = self._cut(REFERENCE, _EPISODES_PER_TASK) if wanted else []
-        self._bound = self._cut(None, 1) if protocol.bound else []
+        self._bound = (
+            [Bound(scenario, None, range(s, s + 1), self._slots) for s in self._seeds]
+            if protocol.bound
+            else []
+        )
 
         self._long = {}
         if protocol.long_slots:
@@ -79,9 +83,9 @@ class _Plan:
         short = [task for tasks in self._episodes.values() for task in tasks]
         return [*short, *self._reference, *self._long.values(), *self._bound]
 
-    def gather(self, parts: Mapping[Task, Part]) -> Comparison:
+    def gather(self, parts: Mapping[Task, Outcome]) -> Comparison:
         def evaluation(tasks: list[Task]) -> Evaluation:
-            fields: list[dict[str, Any]] = [parts[task] for task in tasks]
+            fields: list[dict[str, Any]] = [parts[task].part for task in tasks]
             return concatenate([Evaluation(**each) for each in fields])
 
         return Comparison(
@@ -90,7 +94,7 @@ class _Plan:
             load=known_load(self._scenario),
             agents={name: evaluation(tasks) for name, tasks in self._episodes.items()},
             reference=evaluation(self._reference) if self._reference else None,
-            best=np.concatenate([parts[task]["best"] for task in self._bound]) if self._bound else None,
+            best=np.concatenate([parts[task].part["best"] for task in self._bound]) if self._bound else None,
             stability={name: judge(evaluation([task])) for name, task in self._long.items()},
             long_slots=self._long_slots,
         )

@@ -1,80 +1,111 @@
 """From an agent's name to the agent."""
 
-import importlib
-import sys
+import inspect
+import warnings
 from pathlib import Path
 from typing import Any
 
-from abp_gym import Scenario
+from abp_gym import AssumptionWarning, Scenario
 from abp_gym.model import scenario_of
-from abp_gym.utils import require
+from abp_gym.scenarios import to_document
 from baselines.agents.catalogue import CATALOGUE
-from baselines.training.run import SB3_ALGORITHMS, Run, check_fit, read_run
+from baselines.experiments.models import load_zip, zip_files
+from baselines.experiments.names import Name, hidden_run, parse_name
+from baselines.experiments.references import import_reference
+from baselines.training.run import RECORD, SB3_ALGORITHMS, Run, check_fit, read_run
 
 
 def make_agent(name: str | Path, env: Any) -> Any:
-    """An agent for `env`, from a built-in name such as "abp", a trained run's folder, or "module:factory".
+    """An agent for `env`, by any name that `--agents` takes.
 
-    The factory is called with the env. Loading a PPO or SAC run executes code stored in it, so load
-    only runs that you trust.
+    Loading a PPO or SAC run, or a model's .zip, executes code stored in it, so load only what you trust.
+
+    Args:
+        name: a built-in name, as in "abp" or "abp(order=2, beta=0.01)"; a trained run's folder;
+            a Stable-Baselines3 model's .zip; or "module:factory". The factory is called with the env,
+            and what it returns is returned: an agent, or the agent and its wrapped env.
     """
-    if isinstance(name, str) and name in CATALOGUE:
-        return CATALOGUE[name].load()(env)
-    if isinstance(name, Path) or Path(name).is_dir():
-        return _trained_agent(read_run(Path(name)), env)
-    return _factory(name)(env)
+    if isinstance(name, str) and (doubt := hidden_run(name)):
+        warnings.warn(f"{doubt}; the built-in agent is used", AssumptionWarning, stacklevel=2)
+    return _make(parse_name(name), env)
+
+
+def agent_and_env(name: str, env: Any) -> tuple[Any, Any]:
+    """The agent, and the env to score it on: this one, in any wrappers that the agent's factory gave it."""
+    made = _make(parse_name(name), env)
+    if not isinstance(made, tuple):
+        return made, env
+    if len(made) != 2:
+        raise ValueError("a factory must return an agent, or (agent, env)")
+    given, returned = scenario_of(env), scenario_of(made[1])
+    if returned is not given and to_document(returned) != to_document(given):
+        raise ValueError("the factory returned an env with another scenario; wrap the env that it is given")
+    return made
+
+
+def check_agent(name: str, scenario: Scenario) -> None:
+    """Fail now if the name is no agent for this scenario."""
+    parsed = parse_name(name)
+    if parsed.kind == "run":
+        check_fit(read_run(Path(parsed.target)), scenario)
+    elif parsed.kind == "code":
+        import_reference(parsed.target)
+    for file in agent_files(name):
+        file.stat()
+
+
+def agent_files(name: str) -> list[Path]:
+    """The files that an agent's name points to."""
+    kind, target, parameters = parse_name(name)
+    if kind == "run":
+        return [Path(target, RECORD), read_run(Path(target)).policy_file]
+    if kind == "model":
+        return zip_files(Path(target))
+    return [Path(value) for value in parameters.values() if isinstance(value, str) and Path(value).is_file()]
+
+
+def _make(name: Name, env: Any) -> Any:
+    if name.kind == "run":
+        return _trained_agent(read_run(Path(name.target)), env)
+    if name.kind == "model":
+        return load_zip(Path(name.target), env)
+    found = CATALOGUE[name.target].load() if name.kind == "built-in" else import_reference(name.target)
+    if not name.parameters and _is_agent(found):
+        return found
+    if not callable(found):
+        raise ValueError(f"{name.target} is neither an agent nor a factory")
+    if name.kind == "built-in":
+        _check_parameters(name, found)
+    return found(env, **name.parameters)
+
+
+def _is_agent(found: Any) -> bool:
+    """As against a factory: an object that predicts, or a function of the observation."""
+    if inspect.isfunction(found):
+        return next(iter(inspect.signature(found).parameters), None) in ("obs", "observation")
+    return hasattr(found, "predict") and not isinstance(found, type)
+
+
+def _check_parameters(name: Name, kind: type) -> None:
+    taken: list[str] = []
+    for base in kind.__mro__:
+        if "__init__" in vars(base):
+            parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[2:]
+            taken += [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+            if not any(each.kind is each.VAR_KEYWORD for each in parameters):
+                break
+    for unknown in sorted(name.parameters.keys() - taken):
+        raise ValueError(f"there is no parameter {unknown}; {name.target} takes {', '.join(taken) or 'none'}")
 
 
 def _trained_agent(run: Run, env: Any) -> Any:
     check_fit(run, scenario_of(env))
-    if run.algo in SB3_ALGORITHMS:
-        require("stable_baselines3", "train")
-        from baselines.training.sb3 import load_model
-
-        return load_model(run)
-    return CATALOGUE["learned"].load()(env, weights=run.policy_file)
-
-
-def check_agent(name: str, scenario: Scenario) -> list[Path]:
-    """Fail now if the name is no agent for this scenario. Returns the user's files that define it."""
-    if name in CATALOGUE:
-        return []
-    if Path(name).is_dir():
-        run = read_run(Path(name))
-        check_fit(run, scenario)
-        return [run.policy_file]
-    _factory(name)
-    return source_files(name.partition(":")[0])
-
-
-def source_files(module: str) -> list[Path]:
-    file = getattr(sys.modules.get(module), "__file__", None)
-    return [Path(file)] if file else []
-
-
-def _factory(name: str) -> Any:
-    if not is_reference(name):
-        raise ValueError(
-            f"unknown agent {name!r}; give a trained run's folder, module:factory, "
-            f"or one of {', '.join(CATALOGUE)}"
+    if run.steps < run.total_steps:
+        warnings.warn(
+            f"the run in {run.folder} is unfinished: {run.steps:,} of {run.total_steps:,} steps made",
+            AssumptionWarning,
+            stacklevel=4,
         )
-    return import_callable(name)
-
-
-def is_reference(text: str) -> bool:
-    module, _, attribute = text.partition(":")
-    return all(part.isidentifier() for part in (*module.split("."), attribute))
-
-
-def import_callable(reference: str) -> Any:
-    """What "module:name" names. As with `python -m`, the module may be in the current folder."""
-    module, _, attribute = reference.partition(":")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
-        found = getattr(importlib.import_module(module), attribute)
-    except Exception as error:  # the user's module can raise anything
-        raise ValueError(f"cannot import {reference}: {type(error).__name__}: {error}") from error
-    if not callable(found):
-        raise ValueError(f"{reference} is not callable")
-    return found
+    if run.algo in SB3_ALGORITHMS:
+        return load_zip(run.policy_file, env)
+    return CATALOGUE["learned"].load()(env, weights=run.policy_file)

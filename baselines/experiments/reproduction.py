@@ -8,8 +8,7 @@ from abp_gym import BackpressureEnv, Scenario, make_scenario, random_scenario
 from abp_gym.evaluation import play
 from abp_gym.files import write_document, write_whole
 from abp_gym.utils import Floats, aligned
-from baselines.agents.catalogue import DEFAULT_AGENTS
-from baselines.experiments.lookup import make_agent
+from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.experiments.tasks import Task
 from baselines.experiments.workers import Workers, run_tasks
 from baselines.reports import paper
@@ -49,7 +48,10 @@ def _backlogs(experiments: list[tuple[dict[int, Scenario], int]], jobs: int) -> 
     ]
     parts = run_tasks([task for plan in plans for tasks in plan.values() for task in tasks], Workers(jobs))
     return [
-        {agent: np.concatenate([parts[task]["queued"] for task in tasks]) for agent, tasks in plan.items()}
+        {
+            agent: np.concatenate([parts[task].part["queued"] for task in tasks])
+            for agent, tasks in plan.items()
+        }
         for plan in plans
     ]
 
@@ -57,5 +59,5 @@ def _backlogs(experiments: list[tuple[dict[int, Scenario], int]], jobs: int) -> 
 def _priorities(name: str, scenario: Scenario, seed: int) -> Floats:
     """(T, n) the first flow's priorities."""
     env = BackpressureEnv(scenario=scenario)
-    agent = make_agent(name, env)
+    agent = CATALOGUE[name].load()(env)
     return np.array([agent.priorities[:, 0] for _ in play(agent, env, seed, paper.SLOTS)])

@@ -24,7 +24,7 @@ def test_local_processes_give_the_serial_results(cli):
 
 
 def test_an_interrupted_sweep_keeps_its_parts_and_resumes(cli, monkeypatch):
-    sweep, run_task, calls = f"{SWEEP} --agents abp", workers.run_task, []
+    sweep, run_task, calls = f"{SWEEP} --agents abp", workers.attempt, []
     cli(f"{sweep} --out whole")
 
     def interrupted_once(task):
@@ -33,7 +33,7 @@ def test_an_interrupted_sweep_keeps_its_parts_and_resumes(cli, monkeypatch):
             raise KeyboardInterrupt
         return run_task(task)
 
-    monkeypatch.setattr(workers, "run_task", interrupted_once)
+    monkeypatch.setattr(workers, "attempt", interrupted_once)
     cli(sweep, status=130)
     damaged, *kept = Path("sweep/parts").iterdir()
     damaged.write_bytes(b"PK")
