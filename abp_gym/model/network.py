@@ -1,15 +1,19 @@
 """Nodes, directed links and their capacities."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from abp_gym.utils.arrays import Floats, Ints
 from abp_gym.utils.checks import check_amounts, float_array, positive
 from abp_gym.utils.limits import MAX_LINKS, MAX_NODES, check_limit
+
+_WHOLE = re.compile(r"\d+([.,]0+|[.,]\d+[eE]\+\d\d)?")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +29,8 @@ class Network:
         demands: the traffic that came with it, as (source index, destination index, packets a slot).
         scale: packets a slot for one unit of the file's capacities; None if the file gave none.
         notes: what was assumed or dropped in reading it.
+        unit: the unit of the file's capacities, such as "Gbit/s"; None if it stated none.
+        ids: the file's own id for each node, if traffic may use those in place of the labels.
     """
 
     nodes: tuple[Hashable, ...]
@@ -35,6 +41,8 @@ class Network:
     demands: tuple[tuple[int, int, float], ...] = ()
     scale: float | None = 1.0
     notes: tuple[str, ...] = ()
+    unit: str | None = None
+    ids: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_limit("nodes", len(self.nodes), MAX_NODES)
@@ -49,6 +57,8 @@ class Network:
             "demands": tuple((int(source), int(sink), float(rate)) for source, sink, rate in self.demands),
             "scale": None if self.scale is None else positive("scale", self.scale),
             "notes": tuple(self.notes),
+            "unit": None if self.unit is None else str(self.unit),
+            "ids": tuple(map(str, self.ids)),
         }
         for field, value in tidy.items():
             if isinstance(value, np.ndarray):
@@ -69,13 +79,17 @@ class Network:
             raise ValueError(f"link {self._link_name(loops[0])} is a self-loop")
         if self.positions is not None and self.positions.shape != (n, 2):
             raise ValueError(f"positions must have shape ({n}, 2), not {self.positions.shape}")
+        if len(self.ids) not in (0, n):
+            raise ValueError(f"there must be an id for each of the {n} nodes, not {len(self.ids)}")
         for source, sink, _ in self.demands:
             if not (0 <= source < n and 0 <= sink < n):
                 raise ValueError(f"demand ({source}, {sink}) names a node index outside 0 to {n - 1}")
 
     def index(self, label: Hashable) -> int:
         """A node's position in `nodes`. A label's text will do, so that "3" finds node 3."""
-        for key in (label, str(label)):
+        label = _as_tuple(label)
+        number = node_number(label)
+        for key in (label, str(label), *(() if number is None else (number, str(number)))):
             if isinstance(key, Hashable) and key in self._indices:
                 return self._indices[key]
         some = ", ".join(repr(node) for node in self.nodes[:8]) + (", ..." if len(self.nodes) > 8 else "")
@@ -84,7 +98,7 @@ class Network:
     @cached_property
     def _indices(self) -> dict[Hashable, int]:
         by_text: dict[Hashable, int] = {str(node): i for i, node in enumerate(self.nodes)}
-        return by_text | {node: i for i, node in enumerate(self.nodes)}
+        return aliases(self) | by_text | {node: i for i, node in enumerate(self.nodes)}
 
     def _link_name(self, link: int) -> str:
         sender, receiver = self.links[link]
@@ -92,6 +106,27 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
+
+
+def aliases(network: Network) -> dict[Hashable, int]:
+    """Each id's node; none if an id is another node's label, since traffic could then mean either."""
+    labels = {str(node): i for i, node in enumerate(network.nodes)}
+    clash = any(labels.get(name, i) != i for i, name in enumerate(network.ids))
+    return {} if clash else {name: i for i, name in enumerate(network.ids)}
+
+
+def node_number(label: object) -> int | None:
+    """The whole number that a label spells, as in 3, "3", "3.0" and NumPy's "3.00e+00"."""
+    match = _WHOLE.fullmatch(str(label))
+    if match is None:
+        return None
+    value = float(match[0].replace(",", "."))
+    return int(value) if value.is_integer() and value < 2**53 else None
+
+
+def _as_tuple(label: Any) -> Any:
+    """JSON turns a label that is a tuple into a list."""
+    return tuple(map(_as_tuple, label)) if isinstance(label, list) else label
 
 
 def _link_array(links: Ints, n: int) -> Ints:

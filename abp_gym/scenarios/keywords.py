@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,9 @@ import numpy as np
 
 from abp_gym.files import read_network
 from abp_gym.model.network import Network
-from abp_gym.model.randomness import Failures
+from abp_gym.model.randomness import Bursty, Failures, Switching
 from abp_gym.model.scenario import Scenario
-from abp_gym.scenarios.storage import load_scenario
+from abp_gym.scenarios.storage import from_document, load_scenario
 from abp_gym.scenarios.traffic import TrafficPlan
 from abp_gym.utils.checks import one_of, positive, report
 
@@ -22,7 +22,7 @@ _SHIPPED = "abp_gym:"
 
 
 def make_scenario(
-    scenario: Scenario | str | os.PathLike[str] | None = None,
+    scenario: Scenario | str | os.PathLike[str] | dict[str, Any] | None = None,
     *,
     network: Any = None,
     default_capacity: float | None = None,
@@ -41,8 +41,8 @@ def make_scenario(
     """Build a scenario. Every env takes these keywords.
 
     Args:
-        scenario: a Scenario or a saved one's file, which the other keywords change. By default, the
-            paper's experiment on this project's fixed network.
+        scenario: a Scenario or a saved one's file or JSON, which the other keywords change. By
+            default, the paper's experiment on this project's fixed network.
         network: a networkx graph, a file, a name such as "topozoo/Abilene", or a Network. With no
             traffic given it gets its own demands, or else up to 5 destinations at load 0.8.
         default_capacity: packets a slot for the links of `network` that have no capacity.
@@ -51,8 +51,8 @@ def make_scenario(
         rates: mean arrivals a slot: a number, an (n, K) array, a file of demands, or "gravity", by which
             nodes send in proportion to their links' capacity, to the best-connected nodes, at load 0.8.
         load: rescales the traffic to this share of the most that the network can carry.
-        arrivals: "poisson", "uniform", "constant", "switching", "bursty", a `Switching` or `Bursty`,
-            a recorded (T, n, K) array, a trace's file or folder, or a callable
+        arrivals: "poisson", "uniform", "constant", "switching", "bursty", a `Switching` or `Bursty` or a
+            dict of its arguments, a recorded (T, n, K) array, a trace's file or folder, or a callable
             `process(rng, slot, rates)` that returns a slot's (n, K) arrivals.
         dynamics: "conserving" or "paper".
         reward: "backlog", "progress" or "throughput".
@@ -67,6 +67,7 @@ def make_scenario(
     if network is None and default_capacity is not None:
         raise ValueError("default_capacity needs a network to apply to")
     failures = Failures(**failures) if isinstance(failures, dict) else failures
+    arrivals = _process(arrivals) if isinstance(arrivals, dict) else arrivals
     rules = {"dynamics": dynamics, "reward": reward, "buffer": buffer, "failures": failures}
     rules |= {"interference": interference, "fading": fading}
     changes: dict[str, Any] = {name: value for name, value in rules.items() if value is not None}
@@ -92,6 +93,14 @@ def make_scenario(
     return made
 
 
+def _process(arguments: dict[str, Any]) -> Switching | Bursty:
+    """A spec's JSON holds only the arguments, so they must tell which it is."""
+    kinds = [kind for kind in (Switching, Bursty) if arguments.keys() <= {each.name for each in fields(kind)}]
+    if len(kinds) != 1:
+        raise ValueError(f"arrivals must hold the arguments of a Switching or a Bursty, not {arguments!r}")
+    return kinds[0](**arguments)
+
+
 def _at_load(scenario: Scenario, load: float) -> Scenario:
     if not scenario.rates.any():
         raise ValueError("there is no traffic for load to rescale")
@@ -111,6 +120,8 @@ def _base_scenario(scenario: Any) -> Scenario:
         return _shipped(scenario.removeprefix(_SHIPPED))
     if isinstance(scenario, str | os.PathLike):
         return load_scenario(scenario)
+    if isinstance(scenario, dict):
+        return from_document(scenario)
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario or a file, not {scenario!r}")
     return scenario
