@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from abp_gym.envs.specs import KeepsSpec
 from abp_gym.model.network import Network
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.codec import Observation
@@ -20,7 +21,7 @@ def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, RENDER_MODES)
 
 
-class EnvBase:
+class EnvBase(KeepsSpec):
     _simulator: Simulator
     _viewer: "Viewer | None" = None
 

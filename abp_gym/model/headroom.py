@@ -10,7 +10,7 @@ import scipy  # which imports its slow parts on first use
 from abp_gym.model.conflicts import conflict_sets
 from abp_gym.model.demand import Demand, Medium
 from abp_gym.model.programs import Program, Rows, solve
-from abp_gym.model.wireless import FADING_CEILING, _mean_excess
+from abp_gym.model.wireless import FADING_CEILING, mean_excess
 from abp_gym.utils.arrays import Floats, Ints
 
 _TRUSTED = 1e-5  # the largest relative error that an answer may have
@@ -111,7 +111,7 @@ def _best_slots(medium: Medium) -> list[tuple[Floats, Floats]]:
     return [
         (
             medium.nominal + z * deviation,
-            medium.up * deviation * (_mean_excess(z) - _mean_excess(FADING_CEILING)),
+            medium.up * deviation * (mean_excess(z) - mean_excess(FADING_CEILING)),
         )
         for z in (np.linspace(0, FADING_CEILING, 4) if medium.fading else [0.0])
     ]

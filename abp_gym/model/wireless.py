@@ -66,11 +66,11 @@ def _within(positions: Floats, distance: float) -> list[Ints]:
 
 def faded_mean(capacity: Floats, deviation: float) -> Floats:
     """(E,) the mean of C + deviation * normal, kept within its limits. A link of capacity 0 stays at 0."""
-    gained = np.array([_mean_excess(each / deviation) for each in capacity.tolist()])
-    return np.where(capacity > 0, capacity + deviation * (gained - _mean_excess(FADING_CEILING)), 0.0)
+    gained = np.array([mean_excess(each / deviation) for each in capacity.tolist()])
+    return np.where(capacity > 0, capacity + deviation * (gained - mean_excess(FADING_CEILING)), 0.0)
 
 
-def _mean_excess(level: float) -> float:
+def mean_excess(level: float) -> float:
     """The mean of max(0, Z - level) for a standard normal Z."""
     level = min(level, 40.0)  # beyond this it underflows to 0
     return math.exp(-level * level / 2) / math.sqrt(2 * math.pi) - level * math.erfc(level / math.sqrt(2)) / 2

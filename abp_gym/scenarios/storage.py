@@ -57,6 +57,12 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
             "scale": network.scale,
             "notes": list(network.notes),
         },
+        # Beside the network and not in it, where a reader of format 1 would refuse them.
+        **(
+            {"naming": {"unit": network.unit, "ids": list(network.ids)}}
+            if network.unit or network.ids
+            else {}
+        ),
         "destinations": scenario.destinations.tolist(),
         "rates": scenario.rates.tolist(),
         "arrivals": _arrivals_to_json(scenario.arrivals),
@@ -74,7 +80,7 @@ def from_document(document: Any) -> Scenario:
     try:
         network = document["network"]
         return Scenario(
-            network=Network(**network | {"nodes": _tuples(network["nodes"])}),
+            network=Network(**network | {"nodes": _tuples(network["nodes"])} | document.get("naming", {})),
             destinations=document["destinations"],
             rates=document["rates"],
             arrivals=_arrivals_from_json(document["arrivals"]),
