@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from baselines.agents.catalogue import CATALOGUE as _CATALOGUE
 
 if TYPE_CHECKING:
+    from baselines.agents.backpressure.biased import *
     from baselines.agents.backpressure.family import *
     from baselines.agents.backpressure.objectives import *
     from baselines.agents.fixed import *

@@ -27,7 +27,11 @@ CATALOGUE = {
     "newton": Entry("backpressure.family:Newton", "#D55E00", "--", "is centralised"),
     "dip": Entry("backpressure.family:DIP", "#CC79A7"),
     "sp-bp": Entry("backpressure.family:ShortestPathBP", "#999933", remark="knows the hop counts"),
+    "biased-bp": Entry(
+        "backpressure.biased:BiasedBP", "#44AA99", "-.", "knows the distances to the destinations"
+    ),
     "shortest-path": Entry("fixed:ShortestPath", "#999933", "--", "knows the hop counts"),
+    "ecmp": Entry("fixed:ECMP", "#999933", ":", "knows the cheapest routes"),
     "static-lp": Entry("fixed:StaticLP", "#882255", remark="knows the mean arrival rates"),
     "random": Entry("fixed:RandomAgent", "#999999"),
     "learned": Entry(

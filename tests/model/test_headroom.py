@@ -88,14 +88,14 @@ def test_the_cheapest_flows_carry_every_source_whatever_the_span(seed, decades):
 def test_a_wrong_answer_from_the_solver_is_refused(monkeypatch):
     solve = optimize.linprog
 
-    def too_low(*arguments, **keywords):
+    def too_high(*arguments, **keywords):
         result = solve(*arguments, **keywords)
-        result.x *= 0.9
+        result.x *= 1.1
         return result
 
-    scenario = make_scenario(rates=1.2346)
-    monkeypatch.setattr(optimize, "linprog", too_low)
+    scenario, factor = make_scenario(rates=1.2346), make_scenario(rates=1).headroom / 1.2347
+    monkeypatch.setattr(optimize, "linprog", too_high)
     with pytest.raises(ValueError, match="could not find the load reliably"):
         _ = scenario.load
     with pytest.raises(ValueError, match="could not find flows"):
-        cheapest_flows(mean_demand(scenario), 1.0)
+        cheapest_flows(mean_demand(scenario), factor)

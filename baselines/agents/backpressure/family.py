@@ -11,6 +11,7 @@ from abp_gym.utils import Bools, Floats, Floats32, check_limit, number, positive
 from baselines.agents.backpressure.dual import add_direction, gradient
 from baselines.agents.backpressure.objectives import Objective, fill_by_bisection
 from baselines.agents.backpressure.rates import largest_takes_all, pressure, water_fill
+from baselines.agents.schedule import Schedule
 from baselines.agents.shares import to_actions
 
 _MAX_BLOCK_CELLS = 250_000_000  # 2 GB
@@ -28,6 +29,7 @@ class _Slot(NamedTuple):
 class BP(Agent):
     """Backpressure: each link goes wholly to the flow whose queue falls most across it."""
 
+    rounds: int | None = 1
     _remembers = False
 
     def __init__(self, env: Any) -> None:
@@ -35,6 +37,7 @@ class BP(Agent):
         self._links = self.scenario.network.links.astype(np.uint32)  # (E, 2)
         self._bonus = np.zeros((len(self._links), len(self.scenario.destinations)))  # (E, K) beta
         self._last_priorities = np.zeros_like(self.scenario.rates)
+        self._schedule = None if self.scenario.interference is None else Schedule(self.scenario)
 
     @property
     def priorities(self) -> Floats:
@@ -53,7 +56,12 @@ class BP(Agent):
         priorities = self._first_priorities(seen.queues)
         if memory is not None:
             priorities = np.where(seen.first[:, None, None], priorities, self._update(_Slot(*memory), seen))
-        rates, saturated = self._allocate(pressure(priorities, self._links, self._bonus), seen.capacity)
+        w = pressure(priorities, self._links, self._bonus)
+        if self._schedule:
+            rates, saturated = self._allocate(w * self._schedule.movable(seen.queues), seen.capacity)
+            rates = self._schedule(rates, w)
+        else:
+            rates, saturated = self._allocate(w, seen.capacity)
         self._last_priorities = priorities
         slot = _Slot(priorities, seen.queues, rates, saturated)
         return to_actions(rates, seen.capacity), slot if self._remembers else None
@@ -151,6 +159,8 @@ class DualSoftBP(DualBP, SoftBP):
 class Newton(DualSoftBP):
     """Centralised Newton: d = -(H + delta I)^-1 g. H alone is singular when a queue has no active link."""
 
+    rounds = None
+
     def __init__(self, env: Any, *, delta: float = 1.0, **dual: Any) -> None:
         super().__init__(env, **dual)
         self._delta = positive("delta", delta)
@@ -174,6 +184,7 @@ class ABP(DualSoftBP):
     def __init__(self, env: Any, *, order: int = 1, **dual: Any) -> None:
         super().__init__(env, **dual)
         self._order = whole_number("order", order, least=0)
+        self.rounds = self._order + 1  # N for the direction, and one for the neighbours' new priorities
         n, flows = self.scenario.rates.shape
         check_limit("nodes x flows x flows for ABP", n * flows * flows, _MAX_BLOCK_CELLS)
 

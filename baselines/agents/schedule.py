@@ -1,0 +1,25 @@
+"""How the agents without a plan choose which links send, under interference."""
+
+import numpy as np
+
+from abp_gym import Scenario
+from abp_gym.simulation import Scheduler
+from abp_gym.utils import Bools, Floats
+
+
+class Schedule:
+    """The env's own greedy step, on weights of the agent's: the sum over flows of rate x pressure."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scheduler = Scheduler(scenario)
+        self._senders = scenario.network.links[:, 0]
+        self._conserving = scenario.dynamics == "conserving"
+
+    def movable(self, queues: Floats) -> Bools:
+        """(L, E, K) where a rate would move something. No link should take the medium for the rest."""
+        return (queues[:, self._senders] > 0) | (not self._conserving)
+
+    def __call__(self, rates: Floats, pressures: Floats) -> Floats:
+        """The rates (L, E, K) of the links that send, and 0 for the others."""
+        sending = self._scheduler(np.einsum("lek,lek->le", rates, pressures))
+        return rates * sending[..., None]
