@@ -38,4 +38,4 @@ def test_no_agent_goes_below_the_bound(name, buffer):
 
 def test_too_large_a_bound_is_refused():
     with pytest.raises(ValueError, match="slots would fit"):
-        clairvoyant_bound(make(), slots=10**6)
+        clairvoyant_bound(make(), slots=10**6, method="exact")

@@ -1,0 +1,61 @@
+"""An episode as a router that knows the future sees it, and the bound that any prices put on it."""
+
+import numpy as np
+from gymnasium.utils import seeding
+
+from abp_gym.evaluation.bounds.passes import cheapest_total
+from abp_gym.model import conflict_sets, mean_demand
+from abp_gym.model.scenario import Scenario
+from abp_gym.simulation.simulator import Simulator
+from abp_gym.utils.arrays import Floats
+from abp_gym.utils.checks import whole_number
+
+
+class Foresight:
+    """All that no action changes in an episode of T slots.
+
+    A price is that of a whole slot of a set of links that conflict. A wired link is a set of its own.
+
+    Attributes:
+        arrivals: (T, n, K).
+        capacity: (T, E).
+        per_packet: (T, E) the share of a slot that a packet takes; 0 where the link is down.
+        sets: (S, E) sparse, 1 where a link is in a set.
+        instant: whether a packet may cross many links in one slot, as under the paper's dynamics.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int, slots: int) -> None:
+        simulator = Simulator(scenario, lanes=1)
+        simulator.reset(simulator.lanes, [seeding.np_random(whole_number("seed", seed, least=0))[0]])
+        arrivals, capacity = simulator.record(slots)
+        self.scenario = scenario
+        self.arrivals, self.capacity = arrivals[:, 0], capacity[:, 0]
+        self.per_packet = 1 / np.where(self.capacity > 0, self.capacity, np.inf)
+        self.sets = conflict_sets(mean_demand(scenario))
+        self.instant = scenario.dynamics == "paper"
+        self._closed = np.where(self.capacity > 0, 0.0, np.inf)
+
+    @property
+    def joining(self) -> Floats:
+        """(T, n, K) the packets that can first move in each slot."""
+        return self.arrivals if self.instant else np.concatenate([0 * self.arrivals[:1], self.arrivals[:-1]])
+
+    def tolls(self, prices: Floats) -> Floats:
+        """(T, E) what a packet pays on each link at these prices (T, S); inf where it is down."""
+        by_link = prices @ self.sets if self.scenario.interference else prices
+        return np.add(by_link * self.per_packet, self._closed, order="C")
+
+    def busy(self, loads: Floats) -> Floats:
+        """(T, S) the share of each slot that these loads (T, E) take in each set."""
+        by_link = loads * self.per_packet
+        return by_link @ self.sets.T if self.scenario.interference else by_link
+
+    def bound(self, prices: Floats) -> float:
+        """No router's backlogs add up to less than this, whatever the prices (T, S) >= 0.
+
+        Each packet pays at least its cheapest route's slots and tolls, and a router that keeps within the
+        capacities pays at most the prices' sum in tolls.
+        """
+        links, destinations = self.scenario.network.links, self.scenario.destinations
+        paid = cheapest_total(links, destinations, self.arrivals, self.tolls(prices), self.instant)
+        return paid - float(prices.sum())
