@@ -69,9 +69,8 @@ class EnvBase(KeepsSpec):
             self._viewer = Viewer(self.scenario, RENDER_FPS)
         simulator = self._simulator
         queues = simulator.queues[lane].reshape(self.rates.shape)
-        return self._viewer.render(
-            mode, int(simulator.slots[lane]), queues, simulator.carried[lane], simulator.capacity[lane]
-        )
+        links = simulator.carried[lane], simulator.last_capacity[lane], simulator.down(lane)
+        return self._viewer.render(mode, int(simulator.slots[lane]), queues, *links, simulator.silenced[lane])
 
     def _close_viewer(self) -> None:
         if self._viewer is not None:

@@ -7,24 +7,30 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm
+from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import StrMethodFormatter
 
 from abp_gym.model.network import Network
 from abp_gym.model.scenario import Scenario
 from abp_gym.rendering.positions import node_positions
-from abp_gym.utils.arrays import Floats
+from abp_gym.utils.arrays import Bools, Floats
 from abp_gym.utils.labels import plot_text
 
 _USE_COLOURS = LinearSegmentedColormap.from_list("use", ["#d9d9d9", "#56B4E9", "#08306b"])
 _DOWN_COLOUR = (0.8, 0.1, 0.5, 1.0)
+_SILENCED_COLOUR = to_rgba("#E69F00")
 _MAX_LABELLED = 40
 
 
 class NetworkPicture:
-    """A link is the half of an edge next to its sender, as wide as its capacity. Squares are destinations."""
+    """A link is the half of an edge next to its sender, as wide as its capacity. Squares are destinations.
+
+    Under interference, an arrow marks each link that sent, since even a little use takes the medium.
+    """
 
     def __init__(self, scenario: Scenario, figure: Figure, legends: bool = True) -> None:
         network = scenario.network
@@ -47,6 +53,9 @@ class NetworkPicture:
         )
         self._axes.add_collection(self._links)
         self._draw_one_way_ends(network, start, end)
+        self._ends = np.stack([start, end], axis=1)  # (E, 2, 2)
+        self._wireless = scenario.interference is not None
+        self._arrows: list[Any] = []
 
         self._is_destination = np.isin(np.arange(len(points)), scenario.destinations)
         self._markers = [
@@ -66,14 +75,27 @@ class NetworkPicture:
         if legends:
             self._draw_legends()
 
-    def show(self, title: str, queued: Floats, use: Floats, down: np.ndarray) -> None:
-        """`queued` is (n,); `use`, the share of each link's capacity, and `down` are (E,)."""
+    def show(self, title: str, queued: Floats, use: Floats, down: Bools, silenced: Bools) -> None:
+        """`queued` is (n,); `use`, the share of each link's capacity, `down` and `silenced` are (E,)."""
         self._axes.set_title(title)
-        colours: Any = np.where(down[:, None], _DOWN_COLOUR, _USE_COLOURS(np.minimum(use, 1.0)))
+        colours: Any = _USE_COLOURS(np.minimum(use, 1.0))
+        colours[silenced], colours[down] = _SILENCED_COLOUR, _DOWN_COLOUR
         self._links.set_color(colours)
+        if self._wireless:
+            self._draw_arrows(use > 0)
         fills: Any = self._queue_colours.to_rgba(queued)
         for markers, chosen in zip(self._markers, (~self._is_destination, self._is_destination), strict=True):
             markers.set_facecolor(fills[chosen])
+
+    def _draw_arrows(self, sent: Bools) -> None:
+        for arrow in self._arrows:
+            arrow.remove()
+        radius = self._size**0.5 / 2
+        style: Any = {"arrowstyle": "-|>", "shrinkA": radius, "shrinkB": radius, "mutation_scale": 5 + radius}
+        self._arrows = [
+            self._axes.add_artist(FancyArrowPatch(start, end, color="black", lw=1.2, zorder=3, **style))
+            for start, end in self._ends[sent]
+        ]
 
     def _draw_one_way_ends(self, network: Network, start: Floats, end: Floats) -> None:
         pairs = set(map(tuple, network.links.tolist()))
@@ -113,3 +135,9 @@ class NetworkPicture:
             self.figure.colorbar(colours, bar, orientation="horizontal", format=StrMethodFormatter(form))
             bar.set_xlabel(label, fontsize=9)
             bar.tick_params(labelsize=8)
+        if self._wireless:
+            keys = [
+                Line2D([], [], color="black", lw=1.2, marker=">", label="sent"),
+                Line2D([], [], color=_SILENCED_COLOUR, lw=4, label="silenced"),
+            ]
+            self.figure.legend(handles=keys, loc="upper right", ncols=2, frameon=False, fontsize=9)

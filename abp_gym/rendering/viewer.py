@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from abp_gym.model.scenario import Scenario
 from abp_gym.rendering.picture import NetworkPicture
-from abp_gym.utils.arrays import Floats
+from abp_gym.utils.arrays import Bools, Floats
 from abp_gym.utils.labels import aligned, amount, plain
 
 _SIZE: dict[str, Any] = {"figsize": (8, 6.4), "dpi": 100}  # multiples of 16 pixels, which video codecs want
@@ -23,17 +23,24 @@ class Viewer:
         self._picture: NetworkPicture | None = None
         self._pyplot: Any = None
 
-    def render(self, mode: str, slot: int, queues: Floats, carried: Floats, capacity: Floats) -> Any:
-        """`queues` is (n, K); `carried` and `capacity` are (E,)."""
-        nominal = self._scenario.network.capacity
-        use = np.divide(carried, nominal, out=np.zeros_like(nominal), where=nominal > 0)
-        down = capacity < nominal
+    def render(
+        self,
+        mode: str,
+        slot: int,
+        queues: Floats,
+        carried: Floats,
+        capacity: Floats,
+        down: Bools,
+        silenced: Bools,
+    ) -> Any:
+        """`queues` is (n, K), and the rest are (E,). `carried` and `capacity` are the last slot's."""
+        use = np.divide(carried, capacity, out=np.zeros_like(capacity), where=capacity > 0)
         title = f"slot {slot}, backlog {amount(queues.sum())}"
         if mode == "ansi":
-            return f"{title}\n\n{_as_text(self._scenario, queues, use, down)}\n"
+            return f"{title}\n\n{_as_text(self._scenario, queues, use, down, silenced)}\n"
         if self._picture is None:
             self._picture = NetworkPicture(self._scenario, self._new_figure(mode))
-        self._picture.show(title, queues.sum(axis=1), use, down)
+        self._picture.show(title, queues.sum(axis=1), use, down, silenced)
         canvas: Any = self._picture.figure.canvas
         canvas.draw()
         if mode == "rgb_array":
@@ -59,14 +66,20 @@ class Viewer:
             self._pyplot.close(self._picture.figure)
 
 
-def _as_text(scenario: Scenario, queues: Floats, use: Floats, down: np.ndarray) -> str:
+def _as_text(scenario: Scenario, queues: Floats, use: Floats, down: Bools, silenced: Bools) -> str:
     nodes = scenario.network.nodes
     uses: list[list[str]] = [[] for _ in nodes]
-    for (sender, receiver), share, failed in zip(scenario.network.links.tolist(), use, down, strict=True):
-        uses[sender].append(plain(nodes[receiver]) + (": down" if failed else f": {share:.0%}"))
+    for link, (sender, receiver) in enumerate(scenario.network.links.tolist()):
+        state = "down" if down[link] else "silenced" if silenced[link] else f"{use[link]:.0%}"
+        if state == "0%" and scenario.interference is not None:
+            state = "<1%" if use[link] > 0 else ""  # few links send, so only those are listed
+        if state:
+            uses[sender].append(f"{plain(nodes[receiver])}: {state}")
     rows = [["node", *(f"to {nodes[destination]}" for destination in scenario.destinations), "|"]]
     rows += [
         [str(node), *(f"{queue:,.1f}" for queue in row), "|"] for node, row in zip(nodes, queues, strict=True)
     ]
     links = ["use of its links", *(", ".join(each) for each in uses)]
-    return "\n".join(f"{line} {text}" for line, text in zip(aligned(rows).split("\n"), links, strict=True))
+    return "\n".join(
+        f"{line} {text}".rstrip() for line, text in zip(aligned(rows).split("\n"), links, strict=True)
+    )

@@ -7,7 +7,7 @@ from gymnasium.wrappers import RecordVideo
 from abp_gym import Network, random_scenario
 from abp_gym.rendering.positions import node_positions
 from abp_gym.sb3 import BackpressureVecEnv
-from tests.helpers import digraph, make, rollout
+from tests.helpers import digraph, line, make, rollout
 
 
 @pytest.mark.parametrize("nodes", [10, 100])
@@ -32,6 +32,34 @@ def test_text_shows_queues_and_use_and_names_stay_text():
         env.step(np.ones(1)), env.step(np.array([0.5]))
     assert "$\\bad{$\\x1b   8.0  | b: 50%" in text.render()
     assert picture.render().any()
+
+
+def after_flooding(mode, slots, **keywords):
+    env = make(network=line(), destinations=[2], rates=30, arrivals="constant", render_mode=mode, **keywords)
+    env.reset(seed=0)
+    frames = []
+    for _ in range(slots):
+        env.step(np.ones(2))
+        frames.append(env.render())
+    return frames
+
+
+def pixels(frame, colour):
+    return (np.abs(frame[60:540].astype(int) - colour).max(axis=-1) <= 1).sum()
+
+
+def test_both_views_show_which_link_sent_and_which_was_silenced():
+    rows = after_flooding("ansi", 2, interference="node")[-1].splitlines()
+    assert rows[3].endswith("| 1: 100%") and rows[4].endswith("| 2: silenced")
+    idle, sending = after_flooding("rgb_array", 2, interference="node")
+    assert pixels(idle, (230, 159, 0)) == 0 and pixels(sending, (230, 159, 0)) > 200
+    assert pixels(sending, 0) > pixels(idle, 0) + 50  # the arrow
+
+
+def test_fading_does_not_look_like_failure():
+    assert all(text.count("100%") == 2 for text in after_flooding("ansi", 12, fading=2)[1:])
+    failing = after_flooding("ansi", 12, fading=2, failures={"up": 2, "down": 2})
+    assert any("down" in text for text in failing)
 
 
 def test_known_coordinates_are_kept_and_the_rest_go_nearby():
