@@ -1,10 +1,13 @@
+import dataclasses
+import warnings
+
 import gymnasium as gym
 import networkx as nx
 import numpy as np
 import pytest
 
 import baselines
-from abp_gym import evaluate
+from abp_gym import AssumptionWarning, evaluate
 from abp_gym.evaluation.episodes import play
 from baselines import (
     ABP,
@@ -143,6 +146,8 @@ def test_a_callers_state_is_not_changed_and_episode_start_clears_it():
         (SoftBP, {"beta": np.nan}),
         (DIP, {"alpha": 1}),
         (SoftBP, {"objective": 3}),
+        (baselines.BiasedBP, {"bias": -1}),
+        (baselines.ECMP, {"reroute": "no"}),
     ],
 )
 def test_bad_settings_are_named(agent, keywords):
@@ -162,3 +167,34 @@ def test_stable_abp_stays_bounded_at_load_095(arrivals):
     env = gym.make_vec("Backpressure-v0", 2, load=0.95, arrivals=arrivals, max_episode_steps=20_000)
     queued = evaluate(StableABP(env), env, episodes=2).queued
     assert queued[:, -2000:].mean() < 1.05 * queued[:, 1000:3000].mean()
+
+
+def in_unit(unit):
+    """The default network and one fixed run of arrivals, with every amount multiplied by `unit`."""
+    scenario = make().unwrapped.scenario
+    network = dataclasses.replace(scenario.network, capacity=scenario.network.capacity * unit)
+    arrivals = np.random.default_rng(0).poisson(scenario.rates, (30, *scenario.rates.shape)) * unit
+    return make(network=network, destinations=scenario.destinations, arrivals=arrivals)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name", [name for name, entry in CATALOGUE.items() if "backpressure" in entry.factory]
+)
+def test_beta_is_the_only_constant_with_a_unit(name):
+    agent = CATALOGUE[name].load()
+
+    def backlog(unit):
+        env, keywords = in_unit(unit), {"beta": 10 * unit} if issubclass(agent, SoftBP) else {}
+        return evaluate(agent(env, **keywords), env, episodes=1, slots=30).backlog / unit
+
+    assert [backlog(2.0**-10), backlog(2.0**10)] == pytest.approx([backlog(1)] * 2, rel=1e-9)
+
+
+def test_the_default_beta_warns_far_from_the_papers_scale():
+    with pytest.warns(AssumptionWarning, match=r"here it is 0.0467.*abp\(beta=0.0093\)"):
+        StableABP(in_unit(0.001))
+    with pytest.warns(AssumptionWarning, match="beta=93"):
+        DIP(in_unit(10))
+    with warnings.catch_warnings(action="error"):
+        ABP(in_unit(1)), ABP(in_unit(0.001), beta=10.0), DualBP(in_unit(0.001))

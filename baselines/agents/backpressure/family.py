@@ -1,10 +1,11 @@
 """The backpressure family. Its members differ only in their priorities, and in soft or hard rates."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym import Agent, Observation
+from abp_gym import Agent, AssumptionWarning, Observation
 from abp_gym.evaluation import Memory
 from abp_gym.model import finite_hops
 from abp_gym.utils import Bools, Floats, Floats32, check_limit, number, positive, whole_number
@@ -15,6 +16,8 @@ from baselines.agents.schedule import Schedule
 from baselines.agents.shares import to_actions
 
 _MAX_BLOCK_CELLS = 250_000_000  # 2 GB
+_PAPER_BETA, _PAPER_CAPACITY = 10.0, 50.0  # in packets a slot; the capacity is the mean
+_FAR = 3.0  # on capacities this much smaller than the paper's, ABP's backlog is already some fourfold
 
 
 class _Slot(NamedTuple):
@@ -90,20 +93,35 @@ class ShortestPathBP(BP):
         return queues + self._bias
 
 
+def _warn_of_scale(capacity: Floats) -> None:
+    mean = capacity[capacity > 0].mean() if capacity.any() else _PAPER_CAPACITY
+    if not 1 / _FAR <= mean / _PAPER_CAPACITY <= _FAR:
+        warnings.warn(
+            f"the soft agents' default beta={_PAPER_BETA:g} suits the paper's mean capacity of "
+            f"{_PAPER_CAPACITY:g}, and here it is {mean:.3g}; for a fair comparison set beta in proportion, "
+            f'as in "abp(beta={_PAPER_BETA * mean / _PAPER_CAPACITY:.2g})"',
+            AssumptionWarning,
+            stacklevel=3,
+        )
+
+
 class SoftBP(BP):
     """Soft backpressure: each link is shared by water-filling on the flows' pressures.
 
     Args:
-        beta: the extra pressure on links into a flow's destination.
+        beta: the extra pressure on links into a flow's destination, in packets. It is the family's only
+            constant with a unit, so the default warns on capacities far from the paper's.
         objective: an `Objective`; by default the paper's f(r) = -r^2 / 2 + beta r, solved exactly.
     """
 
-    def __init__(self, env: Any, *, beta: float = 10.0, objective: Objective | None = None) -> None:
+    def __init__(self, env: Any, *, beta: float = _PAPER_BETA, objective: Objective | None = None) -> None:
         super().__init__(env)
         if objective is not None and not isinstance(objective, Objective):
             raise ValueError(f"an objective needs the methods rate and slope, which {objective!r} lacks")
         self._objective = objective
         self._bonus[self._links[:, 1:] == self.scenario.destinations] = number("beta", beta)
+        if beta is _PAPER_BETA:  # left out, rather than given as 10
+            _warn_of_scale(self.scenario.network.capacity)
 
     def _allocate(self, w: Floats, capacity: Floats) -> tuple[Floats, Bools]:
         if self._objective is not None:
