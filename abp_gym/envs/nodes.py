@@ -8,7 +8,11 @@ from abp_gym.utils.checks import one_of, require
 
 
 def parallel_env(
-    id: str = "Backpressure-v0", *, max_episode_steps: int = EPISODE_SLOTS, **keywords: Any
+    id: str = "Backpressure-v0",
+    *,
+    max_episode_steps: int = EPISODE_SLOTS,
+    padded: bool = False,
+    **keywords: Any,
 ) -> Any:
     """A PettingZoo parallel env of this id, with the keywords of `gym.make`. Needs the `pettingzoo` extra.
 
@@ -16,10 +20,14 @@ def parallel_env(
     arrivals (K), the capacities of its outgoing links `env.links[agent]`, and the first-slot flag, all
     scaled as in the single-agent env. Its action is those links' part of the single-agent action.
     All agents get the single-agent reward and info.
+
+    With `padded`, all agents have the same spaces, with no upper bound. The neighbours' queues and the
+    capacities are each filled with zeros to the largest node's number, neighbour j is the far end of
+    link j, and actions for links that a node lacks are ignored.
     """
     require("pettingzoo", "pettingzoo")
     from abp_gym.envs.parallel import BackpressureParallelEnv
 
     return BackpressureParallelEnv(
-        BackpressureEnv(**IDS[one_of("id", id, IDS)] | keywords), max_episode_steps
+        BackpressureEnv(**IDS[one_of("id", id, IDS)] | keywords), max_episode_steps, padded
     )

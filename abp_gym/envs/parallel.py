@@ -9,8 +9,9 @@ from pettingzoo import ParallelEnv
 
 from abp_gym.envs.base import EnvBase
 from abp_gym.envs.single import BackpressureEnv
-from abp_gym.simulation.codec import HIGH, checked_actions
-from abp_gym.utils.arrays import Floats, Floats32, Ints
+from abp_gym.envs.views import NodeViews
+from abp_gym.simulation.codec import HIGH
+from abp_gym.utils.arrays import Floats, Floats32
 from abp_gym.utils.checks import whole_number
 
 
@@ -19,32 +20,38 @@ class BackpressureParallelEnv(EnvBase, ParallelEnv):
 
     metadata = BackpressureEnv.metadata | {"name": "backpressure_v0"}
 
-    def __init__(self, env: BackpressureEnv, max_episode_steps: int) -> None:
+    def __init__(self, env: BackpressureEnv, max_episode_steps: int, padded: bool = False) -> None:
         self._env = env
         self._simulator = env._simulator
-        self._last_slot = whole_number("max_episode_steps", max_episode_steps)
+        self._views = views = NodeViews(self.scenario, padded)
+        self.max_episode_steps = whole_number("max_episode_steps", max_episode_steps)
+        self.padded = padded
         self.render_mode = env.render_mode
-        self.state_space = env.observation_space
-        self.possible_agents = [f"node_{node}" for node in range(len(self.network.nodes))]
+        self.links, self.neighbours = views.links, views.neighbours
+        self.possible_agents = list(views.links)
         self.agents: list[str] = []
 
-        self.links: dict[str, Ints] = {}  # each agent's outgoing links
-        self.neighbours: dict[str, Ints] = {}  # the nodes that it has a link to or from
-        self._seen: dict[str, Ints] = {}  # where its observation is in the whole one
-        self.observation_spaces: dict[str, Box] = {}
-        self.action_spaces: dict[str, Box] = {}
-        for node, agent in enumerate(self.possible_agents):
-            self._add_agent(node, agent)
+        high = np.inf if padded else HIGH  # SuperSuit's agent indicator takes a finite bound for its 1
+        self.state_space = Box(0.0, high, self.state().shape, np.float32) if padded else env.observation_space
+        self.observation_spaces = {
+            agent: Box(0.0, high, places.shape, np.float32) for agent, places in views.places.items()
+        }
+        self.action_spaces = {
+            agent: Box(-1.0, 1.0, (size,), np.float32) for agent, size in views.action_sizes.items()
+        }
 
-    def _add_agent(self, node: int, agent: str) -> None:
-        senders, receivers = self.network.links.T
-        cells = np.arange(self.rates.size).reshape(self.rates.shape)
-        links = self.links[agent] = np.flatnonzero(senders == node)
-        near = self.neighbours[agent] = np.union1d(receivers[links], senders[receivers == node])
-        parts = (cells[node], cells[near].ravel(), cells.size + cells[node], 2 * cells.size + links, [-1])
-        self._seen[agent] = np.concatenate(parts)
-        self.observation_spaces[agent] = Box(0.0, HIGH, self._seen[agent].shape, np.float32)
-        self.action_spaces[agent] = Box(-1.0, 1.0, (len(links) * len(self.destinations),), np.float32)
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator that each episode's randomness is drawn from."""
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._env.np_random = generator
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._env.np_random_seed
 
     @property
     def queues(self) -> Floats:
@@ -66,35 +73,19 @@ class BackpressureParallelEnv(EnvBase, ParallelEnv):
     ) -> tuple[dict[str, Any], ...]:
         whole, info = self._env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
-        return self._observations(whole), {agent: dict(info) for agent in self.agents}
+        return self._views.split(whole), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise ResetNeeded("call reset() before step()")
-        whole, reward, _, _, info = self._env.step(self._joint_action(actions))
-        truncated = bool(self._simulator.slots[0] >= self._last_slot)
+        whole, reward, _, _, info = self._env.step(self._views.join(actions))
+        truncated = bool(self._simulator.slots[0] >= self.max_episode_steps)
         agents, self.agents = self.agents, [] if truncated else self.agents
         shared = (dict.fromkeys(agents, value) for value in (reward, False, truncated))
-        return self._observations(whole), *shared, {agent: dict(info) for agent in agents}
+        return self._views.split(whole), *shared, {agent: dict(info) for agent in agents}
 
     def render(self) -> Any:
         return self._env.render()
 
     def close(self) -> None:
         self._env.close()
-
-    def _observations(self, whole: Floats32) -> dict[str, Floats32]:
-        return {agent: whole[seen] for agent, seen in self._seen.items()}
-
-    def _joint_action(self, actions: dict[str, Any]) -> Floats32:
-        if odd := actions.keys() ^ self.links.keys():
-            raise ValueError(f"give one action for each agent; missing or unknown: {sorted(map(str, odd))}")
-        flows = len(self.destinations)
-        joint = np.zeros((len(self.network.links), flows), dtype=np.float32)
-        for agent, links in self.links.items():
-            try:
-                if len(links):
-                    joint[links] = checked_actions(actions[agent], (len(links) * flows,)).reshape(-1, flows)
-            except ValueError as error:
-                raise ValueError(f"{agent}: {error}") from None
-        return joint.ravel()

@@ -125,10 +125,6 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         self._close_viewer()
 
-    def _can_run(self, slots: int) -> bool:
-        """Whether a lane's state after this many slots is still there to be read."""
-        return slots <= self._last_slot - (self._autoreset is AutoresetMode.SAME_STEP)
-
     def _lane_seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs

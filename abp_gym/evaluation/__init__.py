@@ -1,14 +1,20 @@
 """Judging an agent: the one run loop, its statistics, the stability verdict and the bounds."""
 
 from abp_gym.evaluation.agent import Memory
-from abp_gym.evaluation.episodes import concatenate, episode_slots, play, seed_range
+from abp_gym.evaluation.delays import ORDERS, check_delays
+from abp_gym.evaluation.episodes import concatenate
+from abp_gym.evaluation.runs import play
 from abp_gym.evaluation.statistics import Estimate, half_width, mean_estimate, paired_ratio
+from abp_gym.evaluation.traces import episode_slots, played, seed_range
 from abp_gym.evaluation.verdict import LONG_EPISODES, judge
+from abp_gym.evaluation.wrapping import time_limit
 
 __all__ = [
     "LONG_EPISODES",
+    "ORDERS",
     "Estimate",
     "Memory",
+    "check_delays",
     "concatenate",
     "episode_slots",
     "half_width",
@@ -16,5 +22,7 @@ __all__ = [
     "mean_estimate",
     "paired_ratio",
     "play",
+    "played",
     "seed_range",
+    "time_limit",
 ]

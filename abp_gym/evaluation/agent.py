@@ -39,6 +39,8 @@ class Agent:
         With no `state` the agent uses, and keeps, its own. A lane's memory is cleared in an episode's
         first slot, and where `episode_start` is true.
         """
+        if isinstance(observation, dict):
+            raise ValueError(f"{type(self).__name__} reads the flat observation of gym.make, not a dict")
         observation = np.asarray(observation)
         if observation.ndim not in (1, 2):
             raise ValueError(f"expected one observation or a batch, not shape {observation.shape}")

@@ -1,20 +1,22 @@
-"""The one run loop, and what it measures."""
+"""`evaluate`, and what it measures."""
 
-import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from abp_gym.envs.ids import EPISODE_SLOTS
-from abp_gym.envs.single import BackpressureEnv
-from abp_gym.envs.vector import BackpressureVectorEnv
+from abp_gym.evaluation.delays import ORDERS, Journal, check_delays, quantiles
+from abp_gym.evaluation.runs import measure
+from abp_gym.evaluation.runs import play as play
 from abp_gym.evaluation.statistics import Estimate, mean_estimate, paired_ratio
-from abp_gym.model.scenario import Scenario
-from abp_gym.simulation.simulator import INFO_KEYS, Simulator
+from abp_gym.evaluation.traces import episode_slots as episode_slots
+from abp_gym.evaluation.traces import seed_range
+from abp_gym.evaluation.wrapping import cores
+from abp_gym.evaluation.wrapping import time_limit as time_limit
+from abp_gym.simulation.simulator import Simulator, Slot
 from abp_gym.utils.arrays import Floats, Ints
-from abp_gym.utils.checks import whole_number
+from abp_gym.utils.checks import one_of
 
 EPISODES = 20
 
@@ -29,6 +31,8 @@ class Evaluation:
         arrived, delivered, dropped: (M, T) packets in each slot.
         flow_queued, flow_arrived, flow_dropped: (M, K) each flow's mean over the slots.
         conserving: False under the paper's dynamics, where delay and delivery have no meaning.
+        flow_undelivered: (M, K) as `flow_queued`, plus all that the flow had lost by each slot.
+        delays: (M, K, T + 1) the packets that had each delay. None unless an `order` was given.
     """
 
     seeds: Ints
@@ -40,6 +44,8 @@ class Evaluation:
     flow_arrived: Floats
     flow_dropped: Floats
     conserving: bool
+    flow_undelivered: Floats | None = None
+    delays: Floats | None = None
 
     @property
     def undelivered(self) -> Floats:
@@ -53,13 +59,16 @@ class Evaluation:
 
     @property
     def backlog_ci95(self) -> tuple[float, float] | None:
-        """The mean backlog's 95% interval over episodes; None for a single episode."""
+        """The mean backlog's 95% interval over episodes; None for one episode, or repeats of one."""
         return mean_estimate(self.queued.mean(axis=1)).interval
 
     @property
     def delay(self) -> float | None:
-        """The mean number of slots that a packet spent queued, by Little's law."""
-        return self._per_packet(self.queued) if self.conserving else None
+        """The mean number of slots that a packet waited, by Little's law.
+
+        One that was dropped, like one that is still queued, waits until its episode ends.
+        """
+        return self._per_packet(self.undelivered) if self.conserving else None
 
     @property
     def delivered_share(self) -> float | None:
@@ -78,13 +87,33 @@ class Evaluation:
     def flow_delay(self) -> Floats:
         """(K,) each flow's delay; NaN for a flow with no arrivals, and under the paper's dynamics."""
         arrived = self.flow_arrived.mean(axis=0)
-        return self.flow_backlog / np.where((arrived > 0) & self.conserving, arrived, np.nan)
+        waiting = self.flow_undelivered
+        if waiting is None:  # then it is known only for the flows that lost nothing
+            waiting = np.where(self.flow_dropped > 0, np.nan, self.flow_queued)
+        return waiting.mean(axis=0) / np.where((arrived > 0) & self.conserving, arrived, np.nan)
+
+    def delay_quantile(self, q: float) -> float | None:
+        """The least delay that the share `q` of all packets kept within. None where `delay` is."""
+        value = float(quantiles(self._flow_delays().sum(axis=0), q))
+        return None if np.isnan(value) else value
+
+    def flow_delay_quantile(self, q: float) -> Floats:
+        """(K,) each flow's `delay_quantile`; NaN where `flow_delay` is."""
+        return quantiles(self._flow_delays(), q)
 
     def ratio_to(self, other: "Evaluation") -> Estimate | None:
         """This agent's mean of `undelivered` over another's on the same episodes; None if theirs is 0."""
         if not np.array_equal(self.arrived, other.arrived):
             raise ValueError("a paired ratio needs both agents to have met the same traffic")
         return paired_ratio(self.undelivered.mean(axis=1), other.undelivered.mean(axis=1))
+
+    def _flow_delays(self) -> Floats:
+        """(K, T + 1)"""
+        if not self.conserving:
+            return np.zeros((self.flow_queued.shape[1], 1))
+        if self.delays is None:
+            raise ValueError("packets' delays depend on how queues are served: evaluate with order='fifo'")
+        return self.delays.sum(axis=0)
 
     def _per_packet(self, amounts: Floats) -> float | None:
         return float(amounts.sum() / self.arrived.sum()) if self.arrived.any() else None
@@ -95,97 +124,85 @@ class Evaluation:
 
 
 def evaluate(
-    agent: Any, env: Any, *, episodes: int = EPISODES, slots: int | None = None, seed: int = 0
+    agent: Any,
+    env: Any,
+    *,
+    episodes: int = EPISODES,
+    slots: int | None = None,
+    seed: int = 0,
+    deterministic: bool = True,
+    windows: bool = False,
+    order: str | None = None,
 ) -> Evaluation:
     """Run an agent on the episodes seeded `seed`, `seed + 1` and so on.
 
     Args:
-        agent: any object whose `predict(observation)` returns (action, state). It is also given
-            `state`, `episode_start` and `deterministic=True` if it takes them.
-        env: an env from `gym.make`, wrapped as the agent needs. One from `gym.make_vec` gives the
-            same results sooner, for an agent that takes batches.
-        slots: by default, the env's `max_episode_steps`, or a shorter trace's length.
+        agent: an object with `predict(observation)`, or a callable. It returns an action or
+            (action, state), and is given `state`, `episode_start` and `deterministic` if it takes them.
+        env: a single, vector, Stable-Baselines3 or PettingZoo env, wrapped as in training. Its
+            normalisers are frozen for the run. Lanes give the same results sooner.
+        episodes: how many to run.
+        slots: an episode's length. By default, the env's time limit, or a shorter trace's length.
+        seed: the first episode's.
+        deterministic: False lets the agent sample its actions, from generators seeded with the episode.
+        windows: the episode seeded s plays a trace from slot s x `slots`, and not from its start.
+        order: "fifo" or "lifo", to follow the packets through queues served so, for `delay_quantile`.
     """
-    core = getattr(env, "unwrapped", None)
-    if not isinstance(core, BackpressureEnv | BackpressureVectorEnv):
-        raise ValueError(f"expected an abp-gym environment from gym.make or gym.make_vec, not {env!r}")
-    slots = episode_slots(core.scenario, slots, time_limit(env))
-    if isinstance(core, BackpressureVectorEnv) and not core._can_run(slots):
-        raise ValueError(f"the vector env would reset within {slots} slots; raise its max_episode_steps")
-    seeds = seed_range(seed, episodes)
-    batches = [_run(agent, env, first, slots) for first in seeds[:: len(core._simulator.lanes)]]
-    arrays = {name: np.concatenate([batch[name] for batch in batches])[:episodes] for name in batches[0]}
-    return Evaluation(np.array(seeds), **arrays, conserving=core.scenario.dynamics == "conserving")
+    inner = cores(env)
+    scenario, seeds = inner[0].scenario, seed_range(seed, episodes)
+    length = episode_slots(scenario, slots, time_limit(env))
+    conserving = scenario.dynamics == "conserving"
+    if order is not None and one_of("order", order, ORDERS) and conserving:
+        check_delays(scenario, length, sum(len(core._simulator.lanes) for core in inner))
+
+    def meter(simulator: Simulator) -> _Tally:
+        return _Tally(simulator, length, Journal(simulator, length, order) if order and conserving else None)
+
+    arrays = measure(agent, env, seeds, length, meter, deterministic=deterministic, windows=windows)
+    return Evaluation(np.array(seeds), **arrays, conserving=conserving)
 
 
-def _run(agent: Any, env: Any, seed: int, slots: int) -> dict[str, Floats]:
-    """An Evaluation's arrays, for one episode in each of the env's lanes."""
-    simulator: Simulator = env.unwrapped._simulator
-    totals = np.empty((len(INFO_KEYS), len(simulator.lanes), slots))
-    queued, arrived = np.zeros((2, *simulator.queues.shape))
-    for slot, info in enumerate(play(agent, env, seed, slots)):
-        for row, key in enumerate(INFO_KEYS):
-            totals[row, :, slot] = info[key]
-        queued += simulator.queues
-        arrived += simulator.arrivals
-    by_flow = {
-        name: sums.reshape(len(sums), -1, len(simulator.scenario.destinations)).sum(axis=1) / slots
-        for name, sums in {
-            "flow_queued": queued,
-            "flow_arrived": arrived,
-            "flow_dropped": simulator.lost,
-        }.items()
-    }
-    return dict(zip(("queued", "arrived", "delivered", "dropped"), totals, strict=True)) | by_flow
+class _Tally:
+    """The meter of an Evaluation's arrays."""
 
+    def __init__(self, simulator: Simulator, slots: int, journal: Journal | None) -> None:
+        self._simulator, self._slots, self._journal = simulator, slots, journal
+        self.detail = journal is not None
+        self._totals = np.empty((4, len(simulator.lanes), slots))
+        self._queued, self._arrived = np.zeros((2, *simulator.queues.shape))  # (L, n * K) summed over slots
+        self._lost, self._missing = np.zeros((2, *simulator.lost.shape))  # (L, K) by now, and its sum
 
-def play(agent: Any, env: Any, seed: int, slots: int) -> Iterator[dict[str, Any]]:
-    """Yield each slot's info. A single env is run past its time limit if `slots` asks for that."""
-    predict = _with_all_keywords(agent)
-    observation, _ = env.reset(seed=seed)
-    state = None
-    for slot in range(slots):
-        start = np.full(getattr(env, "num_envs", 1), slot == 0)
-        answer = predict(observation, state=state, episode_start=start, deterministic=True)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise ValueError(f"{type(agent).__name__}.predict must return (action, state)")
-        action, state = answer
-        observation, _, _, _, info = env.step(action)
-        yield info
+    def add(self, index: int, slot: Slot) -> None:
+        simulator = self._simulator
+        self._totals[:, :, index] = slot.totals[:4]
+        self._queued += simulator.queues
+        self._arrived += simulator.arrivals
+        if simulator.scenario.buffer is not None:
+            self._lost[:] = simulator.lost
+            self._missing += self._lost
+        if self._journal is not None:
+            self._journal.add(index, slot)
+
+    def arrays(self) -> dict[str, Floats]:
+        lanes, flows = self._lost.shape
+        queued, arrived = (
+            each.reshape(lanes, -1, flows).sum(axis=1) for each in (self._queued, self._arrived)
+        )
+        sums = {
+            "queued": queued,
+            "arrived": arrived,
+            "dropped": self._lost,
+            "undelivered": queued + self._missing,
+        }
+        return (
+            dict(zip(("queued", "arrived", "delivered", "dropped"), self._totals, strict=True))
+            | {f"flow_{name}": total / self._slots for name, total in sums.items()}
+            | ({} if self._journal is None else {"delays": self._journal.delays()})
+        )
 
 
 def concatenate(parts: Sequence[Evaluation]) -> Evaluation:
-    names = [field.name for field in fields(Evaluation) if field.name != "conserving"]
-    arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    return Evaluation(**arrays, conserving=bool(parts[0].conserving))
-
-
-def time_limit(env: Any) -> int | None:
-    core = getattr(env, "unwrapped", None)
-    holder = core if isinstance(core, BackpressureVectorEnv) else getattr(env, "spec", None)
-    return getattr(holder, "max_episode_steps", None)
-
-
-def seed_range(seed: int, episodes: int) -> range:
-    return range(whole_number("seed", seed, least=0), seed + whole_number("episodes", episodes))
-
-
-def episode_slots(scenario: Scenario, slots: int | None, default: int | None = None) -> int:
-    recorded = len(scenario.arrivals) if isinstance(scenario.arrivals, np.ndarray) else None
-    if slots is None:
-        slots = default or EPISODE_SLOTS
-        return min(slots, recorded or slots)
-    if recorded and whole_number("slots", slots) > recorded:
-        raise ValueError(f"the recorded arrivals end after {recorded} slots, so {slots} cannot be run")
-    return whole_number("slots", slots)
-
-
-def _with_all_keywords(agent: Any) -> Callable[..., Any]:
-    if not callable(getattr(agent, "predict", None)):
-        raise ValueError(f"an agent needs a predict method, and {agent!r} has none")
-    taken = inspect.signature(agent.predict).parameters
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values()):
-        return agent.predict
-    return lambda observation, **given: agent.predict(
-        observation, **{k: given[k] for k in given if k in taken}
-    )
+    columns = {field.name: [getattr(part, field.name) for part in parts] for field in fields(Evaluation)}
+    conserving = bool(columns.pop("conserving")[0])
+    known = {name: column for name, column in columns.items() if all(each is not None for each in column)}
+    return Evaluation(**{name: np.concatenate(each) for name, each in known.items()}, conserving=conserving)

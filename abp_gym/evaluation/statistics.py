@@ -8,21 +8,22 @@ from abp_gym.utils.arrays import Floats
 
 
 class Estimate(NamedTuple):
-    """A value, and its 95% interval: None if there was only one episode."""
+    """A value, and its 95% interval: None if there was only one episode, or repeats of one."""
 
     value: float
     interval: tuple[float, float] | None
 
 
-def half_width(samples: Floats) -> Floats:
+def half_width(samples: Floats, miss: float = 0.05) -> Floats:
     """Of the interval for the mean over the first axis, which has at least two entries."""
     from scipy.special import stdtrit  # SciPy is slow to import
 
-    return stdtrit(len(samples) - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+    return stdtrit(len(samples) - 1, 1 - miss / 2) * samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
 
 
 def mean_estimate(samples: Floats) -> Estimate:
-    return _around(float(samples.mean()), samples)
+    mean = float(samples.mean())
+    return Estimate(mean, None) if _repeats(samples) else _around(mean, samples)
 
 
 def paired_ratio(top: Floats, bottom: Floats) -> Estimate | None:
@@ -30,11 +31,16 @@ def paired_ratio(top: Floats, bottom: Floats) -> Estimate | None:
     if bottom.mean() <= 0:
         return None
     ratio = float(top.mean() / bottom.mean())
+    if _repeats(top) and _repeats(bottom):
+        return Estimate(ratio, None)
     return _around(ratio, (top - ratio * bottom) / bottom.mean())
 
 
+def _repeats(samples: Floats) -> bool:
+    """Whether they differ by no more than the rounding of an agent that works in float32."""
+    return bool(np.ptp(samples) <= 1e-6 * np.abs(samples).max())
+
+
 def _around(value: float, deviations: Floats) -> Estimate:
-    if len(deviations) < 2:
-        return Estimate(value, None)
     half = float(half_width(deviations))
     return Estimate(value, (value - half, value + half))

@@ -1,45 +1,130 @@
-"""Whether an agent keeps the backlog bounded, judged from long runs."""
+"""Whether an agent keeps every queue bounded, judged from long runs."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym.evaluation.episodes import Evaluation, evaluate
-from abp_gym.evaluation.statistics import mean_estimate
+from abp_gym.evaluation.runs import measure
+from abp_gym.evaluation.statistics import half_width, mean_estimate
+from abp_gym.evaluation.traces import episode_slots, seed_range
+from abp_gym.evaluation.wrapping import cores
+from abp_gym.simulation.simulator import Simulator, Slot
+from abp_gym.utils.arrays import Floats, Ints
 from abp_gym.utils.checks import whole_number
 
 LONG_EPISODES = 5
 LONG_SLOTS = 10_000
-# No finite run can show a growth of exactly 0, so growth below this share of the arrivals counts as none.
-TOLERANCE = 0.001
+# No finite run can show a growth of exactly 0, so growth below these shares of the traffic counts as none.
+TOLERANCE = 0.001  # for the whole backlog
+QUEUE_TOLERANCE = 0.01  # for one queue, which is noisier beside its traffic
 
 
 class Stability(NamedTuple):
-    """`verdict` is "stable", "diverges" or "unclear"; `growth` is in packets a slot."""
+    """A verdict on long runs.
+
+    Attributes:
+        verdict: "stable", "diverges" or "unclear".
+        growth: of the whole backlog, with the packets dropped, in packets a slot.
+        growth_ci95: its 95% interval; None if the episodes were repeats of one.
+    """
 
     verdict: str
     growth: float
-    growth_ci95: tuple[float, float]
+    growth_ci95: tuple[float, float] | None
 
 
 def stability(
-    agent: Any, env: Any, *, episodes: int = LONG_EPISODES, slots: int = LONG_SLOTS, seed: int = 0
+    agent: Any,
+    env: Any,
+    *,
+    episodes: int = LONG_EPISODES,
+    slots: int = LONG_SLOTS,
+    seed: int = 0,
+    deterministic: bool = True,
+    windows: bool = False,
 ) -> Stability:
-    """Fit a line to the second half of each long episode's undelivered packets.
+    """Fit a line to each queue, with what it dropped, over the second half of each long episode.
 
-    The agent is "stable" if the slope's 95% interval lies below 0.1% of the arrival rate, and
-    "diverges" if it lies above.
+    The whole backlog may grow by 0.1% of the arrivals, and each queue by 1% of its own traffic. The
+    agent is "stable" if every slope's 95% interval lies below its limit, and "diverges" if one lies
+    above. The arguments are those of `evaluate`.
     """
-    whole_number("episodes", episodes, least=2)
-    whole_number("slots", slots, least=4)
-    return judge(evaluate(agent, env, episodes=episodes, slots=slots, seed=seed))
+    scenario = cores(env)[0].scenario
+    seeds = seed_range(seed, whole_number("episodes", episodes, least=2))
+    episode_slots(scenario, whole_number("slots", slots, least=4))
+    runs = measure(
+        agent,
+        env,
+        seeds,
+        slots,
+        lambda each: _Trend(each, slots),
+        deterministic=deterministic,
+        windows=windows,
+    )
+    arrivals, moved = runs["arrivals"].mean(axis=0), runs["moved"].mean(axis=0)
+    growth, interval = mean_estimate(runs["slopes"].sum(axis=(1, 2)))
+    low, high = interval or (growth, growth)
+    limit = TOLERANCE * arrivals.sum()
+
+    traffic = [own_traffic(scenario.network.links, *flow) for flow in zip(arrivals.T, moved.T, strict=True)]
+    excess = runs["slopes"] - QUEUE_TOLERANCE * np.transpose(traffic)  # (M, n, K)
+    # Any one queue is enough to condemn, so the 5% chance of an error is shared among them.
+    if low > limit or (excess.mean(axis=0) > half_width(excess, 0.05 / arrivals.size)).any():
+        return Stability("diverges", growth, interval)
+    bounded = high <= limit and (excess.mean(axis=0) <= -half_width(excess)).all()
+    return Stability("stable" if bounded else "unclear", growth, interval)
 
 
-def judge(long_runs: Evaluation) -> Stability:
+def own_traffic(links: Ints, arrivals: Floats, moved: Floats) -> Floats:
+    """(n,) the packets a slot that pass each of one flow's queues, from its arrivals (n,) and moves (E,).
+
+    A packet counts once however often it returns, or passing packets to and fro would hide any growth.
+    So each queue's throughput is divided by the visits that it gets from a packet that starts there. No
+    queue is held to less than the flow's thinnest source, or a trickle into an unused one would condemn.
+    """
+    n = len(arrivals)
+    between = np.zeros((n, n))
+    np.add.at(between, tuple(links.T), moved)
+    through = np.maximum(arrivals + between.sum(axis=0), between.sum(axis=1))
+    onward = between / np.maximum(through, 1e-300)[:, None]
+    visits = np.linalg.inv(np.eye(n) - (1 - 1e-12) * onward)  # the paper's dynamics can circle for ever
+    thinnest = arrivals[arrivals > 0].min() if arrivals.any() else np.inf
+    return np.maximum(arrivals @ visits / visits.diagonal(), thinnest)
+
+
+class _Trend:
+    """The meter of each queue's slope over an episode's second half, and of its mean traffic."""
+
+    detail = True
+
+    def __init__(self, simulator: Simulator, slots: int) -> None:
+        self._simulator, self._slots, self._half = simulator, slots, slots // 2
+        time = np.arange(slots - self._half) - (slots - self._half - 1) / 2
+        self._weights = time / (time**2).sum()  # of least squares
+        lanes, (n, flows) = len(simulator.lanes), simulator.scenario.rates.shape
+        self._slopes, self._arrivals, self._offset = np.zeros((3, lanes, n, flows))
+        self._moved = np.zeros((lanes, len(simulator.scenario.network.links), flows))
+
+    def add(self, index: int, slot: Slot) -> None:
+        self._arrivals += self._simulator.arrivals.reshape(self._arrivals.shape)
+        self._moved += slot.moved
+        if index >= self._half:
+            queues = self._simulator.queues.reshape(self._slopes.shape)
+            # Heights are taken from the first one, so that a level queue's slope is exactly 0.
+            self._offset = -queues if index == self._half else self._offset + slot.dropped
+            self._slopes += self._weights[index - self._half] * (queues + self._offset)
+
+    def arrays(self) -> dict[str, Floats]:
+        means = {"arrivals": self._arrivals / self._slots, "moved": self._moved / self._slots}
+        return means | {"slopes": self._slopes}
+
+
+def judge(long_runs: Any) -> Stability:
+    """The verdict on an Evaluation's whole backlog alone."""
     settled = long_runs.undelivered[:, long_runs.queued.shape[1] // 2 :]
     time = np.arange(settled.shape[1]) - (settled.shape[1] - 1) / 2
     growth, interval = mean_estimate(((settled - settled[:, :1]) * time).sum(axis=1) / (time**2).sum())
-    assert interval is not None
-    limit = TOLERANCE * long_runs.arrived.mean()
-    verdict = "stable" if interval[1] <= limit else "diverges" if interval[0] > limit else "unclear"
-    return Stability(verdict, growth, interval)
+    (low, high), limit = interval or (growth, growth), TOLERANCE * long_runs.arrived.mean()
+    return Stability(
+        "stable" if high <= limit else "diverges" if low > limit else "unclear", growth, interval
+    )

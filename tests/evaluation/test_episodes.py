@@ -1,4 +1,3 @@
-import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
@@ -15,7 +14,6 @@ def test_a_hand_worked_evaluation():
     result = evaluate(Flood(env), env, episodes=2, slots=10)
     assert result.queued[0].tolist() == [4] + [8] * 9
     assert (result.backlog, result.delay, result.delivered_share) == pytest.approx((7.6, 1.9, 0.8))
-    assert result.backlog_ci95 == pytest.approx((7.6, 7.6))
 
 
 def test_a_starved_flow_shows():
@@ -64,8 +62,3 @@ def test_a_wrapped_env_is_evaluated_through_its_wrapper():
 
     env = pipeline(4)
     assert evaluate(Nosy(env), GraphObservation(env), episodes=1, slots=10).backlog == pytest.approx(7.6)
-
-
-def test_a_vector_env_that_would_reset_is_refused():
-    with pytest.raises(ValueError, match="max_episode_steps"):
-        evaluate(BP(make()), gym.make_vec("Backpressure-v0", 2), slots=201)

@@ -1,6 +1,6 @@
 """Observations for graph policies, and training across a set of networks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -9,8 +9,6 @@ from gymnasium import spaces
 
 from abp_gym.model.scenario import scenario_of
 from abp_gym.simulation.codec import HIGH, Codec
-
-__all__ = ["GraphObservation", "NetworkSet", "largest_size"]
 
 Graph = dict[str, np.ndarray]
 Size = tuple[int, int, int]  # nodes, links, flows
@@ -37,7 +35,9 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
     - `first` (1,): 1 in an episode's first slot.
 
     With `pad_to=(nodes, links, flows)`, observations and actions take that size, so that networks
-    share their spaces. Padding is 0, and the actions for it are ignored.
+    share their spaces. Padding is 0, and the actions for it are ignored. It reads as links from node 0
+    to itself, so give a graph library `unpadded(observation)`. `step` also takes an action of the
+    unpadded shape (E, K).
     """
 
     def __init__(self, env: gym.Env[np.ndarray, np.ndarray], pad_to: Size | None = None) -> None:
@@ -68,11 +68,13 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
         return self._as_graph(observation), info
 
     def step(self, action: np.ndarray) -> tuple[Graph, Any, bool, bool, dict[str, Any]]:
-        if np.shape(action) != self.action_space.shape:
-            raise ValueError(f"the action must have shape {self.action_space.shape}, not {np.shape(action)}")
         _, links, flows = self._real
-        real = np.reshape(action, self._padded[1:])[:links, :flows].ravel()
-        observation, reward, terminated, truncated, info = self.env.step(real)
+        if np.shape(action) == self.action_space.shape:
+            action = np.reshape(action, self._padded[1:])[:links, :flows]
+        elif np.shape(action) != (links, flows):
+            shapes = f"{self.action_space.shape} or {links, flows}"
+            raise ValueError(f"the action must have shape {shapes}, not {np.shape(action)}")
+        observation, reward, terminated, truncated, info = self.env.step(np.ravel(action))
         return self._as_graph(observation), reward, terminated, truncated, info
 
     def _as_graph(self, observation: np.ndarray) -> Graph:
@@ -88,6 +90,25 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
             "edge_index": _pad(self._scenario.network.links.T, (2, links), np.int64),
             "first": np.array([seen.first], dtype=np.float32),
         } | {name: _pad(np.ones(real), (size,)) for name, real, size in masks}
+
+
+def unpadded(graph: Mapping[str, Any]) -> dict[str, Any]:
+    """One `GraphObservation` without its padding: only the real nodes, links and flows.
+
+    Its entries may be NumPy arrays or torch tensors, and the result's are views of them.
+    """
+    if graph["node_mask"].ndim != 1:
+        raise ValueError("graphs in a batch can differ in size, so give them one at a time")
+    nodes, links, flows = (int(graph[f"{part}_mask"].sum()) for part in ("node", "link", "flow"))
+    real = {
+        "node_features": np.s_[:nodes, : flows * 3],
+        "link_features": np.s_[:links],
+        "edge_index": np.s_[:, :links],
+        "node_mask": np.s_[:nodes],
+        "link_mask": np.s_[:links],
+        "flow_mask": np.s_[:flows],
+    }
+    return {name: values[real[name]] if name in real else values for name, values in graph.items()}
 
 
 def _pad(values: np.ndarray, shape: tuple[int, ...], dtype: type = np.float32) -> np.ndarray:

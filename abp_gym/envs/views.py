@@ -1,0 +1,68 @@
+"""Each node's part of the single-agent observation and action. This needs no PettingZoo."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from abp_gym.model.scenario import Scenario
+from abp_gym.simulation.codec import Codec, checked_actions
+from abp_gym.utils.arrays import Floats32, Ints
+
+
+class NodeViews:
+    """Cuts observations into the nodes' parts, and joins their actions. See `abp_gym.parallel_env`."""
+
+    def __init__(self, scenario: Scenario, padded: bool) -> None:
+        senders, receivers = scenario.network.links.T
+        self._shape = len(senders), len(scenario.destinations)  # (E, K)
+        self._whole_size = Codec(scenario).observation_size
+        self.links: dict[str, Ints] = {}  # each agent's outgoing links
+        self.neighbours: dict[str, Ints] = {}  # the nodes that it has a link to or from
+        for node in range(len(scenario.network.nodes)):
+            links = self.links[f"node_{node}"] = np.flatnonzero(senders == node)
+            near = np.union1d(receivers[links], senders[receivers == node])
+            if padded:  # a shared policy must find link j's far end at place j, at every node
+                near = np.append(receivers[links], np.setdiff1d(near, receivers[links]))
+            self.neighbours[f"node_{node}"] = near
+
+        flows, cells = self._shape[1], np.arange(scenario.rates.size).reshape(scenario.rates.shape)
+        most_links, most_near = (
+            padded * max(map(len, each.values())) for each in (self.links, self.neighbours)
+        )
+        self.places: dict[str, Ints] = {}  # of its observation in the whole one with a 0 appended
+        for node, (agent, links) in enumerate(self.links.items()):
+            around = _filled(cells[self.neighbours[agent]].ravel(), most_near * flows)
+            capacities = _filled(2 * cells.size + links, most_links)
+            self.places[agent] = np.concatenate(
+                [cells[node], around, cells.size + cells[node], capacities, [-2]]
+            )
+        self.action_sizes = {
+            agent: max(len(links), most_links) * flows for agent, links in self.links.items()
+        }
+
+    def split(self, whole: Floats32) -> dict[str, Floats32]:
+        """Each agent's observation, from one single-agent observation or a batch."""
+        if whole.shape[-1:] != (self._whole_size,):
+            raise ValueError(f"an observation here has {self._whole_size} entries, not shape {whole.shape}")
+        with_zero = np.concatenate([whole, np.zeros_like(whole[..., :1])], axis=-1)
+        return {agent: with_zero[..., places] for agent, places in self.places.items()}
+
+    def join(self, actions: Mapping[str, Any], lanes: tuple[int, ...] = ()) -> Floats32:
+        """The single-agent action, or a batch of shape (*lanes, E * K)."""
+        if odd := actions.keys() ^ self.links.keys():
+            raise ValueError(f"give one action for each agent; missing or unknown: {sorted(map(str, odd))}")
+        joint = np.zeros((*lanes, *self._shape), dtype=np.float32)
+        for agent, links in self.links.items():
+            try:
+                if len(links):
+                    action = checked_actions(actions[agent], (*lanes, self.action_sizes[agent]))
+                    joint[..., links, :] = action.reshape(*lanes, -1, self._shape[1])[..., : len(links), :]
+            except ValueError as error:
+                raise ValueError(f"{agent}: {error}") from None
+        return joint.reshape(*lanes, -1)
+
+
+def _filled(places: Ints, size: int) -> Ints:
+    """Padded to at least this size with the place of the appended 0."""
+    return np.pad(places, (0, max(size - len(places), 0)), constant_values=-1)

@@ -1,0 +1,66 @@
+"""Packets' delays: the journal that they are found from, and their quantiles."""
+
+import numpy as np
+
+from abp_gym.evaluation.queues import follow
+from abp_gym.model.scenario import Scenario
+from abp_gym.simulation.simulator import Simulator, Slot
+from abp_gym.utils.arrays import Floats
+from abp_gym.utils.checks import number
+
+ORDERS = ("fifo", "lifo")
+
+_MAX_NUMBERS = 100_000_000  # 800 MB, in the journals and again in one flow's queues
+
+
+def check_delays(scenario: Scenario, slots: int, lanes: int = 1) -> None:
+    """Refuse a run whose journal would be too large."""
+    network = scenario.network
+    per_slot = lanes * (len(network.links) + 2 * len(network.nodes)) * len(scenario.destinations)
+    if per_slot * slots > _MAX_NUMBERS:
+        raise ValueError(
+            f"too large for packet delays: {per_slot * slots:,} amounts to keep, and the limit is "
+            f"{_MAX_NUMBERS:,}; {_MAX_NUMBERS // per_slot:,} slots would fit"
+            + (", or fewer lanes" if lanes > 1 else "")
+        )
+
+
+def quantiles(delays: Floats, q: float) -> Floats:
+    """Of histograms (..., T + 1), the least delay that the share q kept within; NaN for an empty one."""
+    if number("q", q) > 1:
+        raise ValueError(f"q must be a share from 0 to 1, not {q!r}")
+    within = delays.cumsum(axis=-1)
+    total = within[..., -1:]
+    reached = (within >= (q - 1e-9) * total) & (within > 1e-9 * total)  # a tie holds despite rounding
+    return np.where(total[..., 0] > 0, reached.argmax(axis=-1), np.nan)
+
+
+class Journal:
+    """What arrived, moved and was dropped in one episode of each of a simulator's lanes."""
+
+    def __init__(self, simulator: Simulator, slots: int, order: str) -> None:
+        self._simulator, self._newest_first = simulator, order == "lifo"
+        lanes, (n, flows) = len(simulator.lanes), simulator.scenario.rates.shape
+        self._arrivals, self._dropped = np.empty((2, slots, lanes, n, flows))
+        self._moved = np.empty((slots, lanes, len(simulator.scenario.network.links), flows))
+
+    def add(self, index: int, slot: Slot) -> None:
+        self._arrivals[index] = self._simulator.arrivals.reshape(slot.dropped.shape)
+        self._moved[index], self._dropped[index] = slot.moved, slot.dropped
+
+    def delays(self) -> Floats:
+        """(L, K, T + 1) the packets that had each delay."""
+        scenario = self._simulator.scenario
+        slots, lanes, _, flows = self._arrivals.shape
+        links, delays = np.array(scenario.network.links, np.int64), np.zeros((lanes, flows, slots + 1))
+        for lane, flow in np.ndindex(lanes, flows):
+            arrivals, moved, dropped = (
+                each[:, lane, :, flow].copy() for each in (self._arrivals, self._moved, self._dropped)
+            )
+            sink, out = int(scenario.destinations[flow]), delays[lane, flow]
+            if not follow(links, arrivals, moved, dropped, sink, self._newest_first, _MAX_NUMBERS, out):
+                raise ValueError(
+                    f"too large for packet delays: a flow's queues outgrew {_MAX_NUMBERS:,} numbers; "
+                    "run fewer slots"
+                )
+        return delays
