@@ -5,18 +5,21 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from baselines.agents.catalogue import DEFAULT_AGENTS
+from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.cli.agents import agent_names, agents_flag, worker_flags
 from baselines.cli.console import MAX_SEED, whole
-from baselines.cli.outputs import check_outputs, output_flags, report
+from baselines.cli.outputs import named_outputs, output_flags, report
+from baselines.cli.protection import check_outputs
 from baselines.cli.scenarios import one_scenario, scenario_flags
 
 if TYPE_CHECKING:
     from baselines.experiments.comparison import Protocol
 
+TABLE = [name for name in (*DEFAULT_AGENTS, "mpc") if name in CATALOGUE]
+
 
 def add_flags(parser: ArgumentParser) -> None:
-    evaluation_flags(parser, " ".join(DEFAULT_AGENTS))
+    evaluation_flags(parser, " ".join(TABLE))
     scenario_flags(parser)
     output_flags(parser, plot=True)
 
@@ -25,40 +28,53 @@ def run(options: Namespace) -> int:
     from baselines.experiments.comparison import compare
     from baselines.experiments.workers import Workers
 
-    check_outputs(options)
-    title, scenario = one_scenario(options)
-    report(compare({title: scenario}, protocol(options), Workers(options.jobs, options.scheduler)), options)
+    (title, scenario), wanted = one_scenario(options), protocol(options)
+    check_outputs(options, named_outputs(options))
+    report(compare({title: scenario}, wanted, Workers(options.jobs, options.scheduler)), options)
     return 0
 
 
 def evaluation_flags(parser: ArgumentParser, agents: str) -> None:
     add = parser.add_argument_group("comparison").add_argument
     agents_flag(add, agents)
-    parser.set_defaults(agents=agents.split())
     add("--episodes", type=whole(1), default=20, metavar="N", help="default: 20")
     add("--slots", type=whole(1), metavar="N", help="in an episode; default: 200")
     add("--seed", type=whole(0, MAX_SEED), metavar="N", help="the first episode's; default: 0")
     add(
-        "--bound",
-        action="store_true",
-        help="add the ratio to the clairvoyant bound (seconds for each episode)",
-    )
+        "--bound", nargs="?", choices=("auto", "exact", "prices"), const="auto", metavar="METHOD",
+        help="add the ratio to the clairvoyant bound: exact, prices, or by default exact where that fits",
+    )  # fmt: skip
     add(
         "--stability", nargs="?", type=whole(4), const=10_000, metavar="SLOTS",
         help="add a verdict from five long runs; default: 10000 slots",
     )  # fmt: skip
+    add(
+        "--order", choices=("fifo", "lifo"),
+        help="add percentiles of the packets' delays, with queues served in this order",
+    )  # fmt: skip
+    add("--windows", action="store_true", help="give each episode the next slots of a trace, not its first")
+    add("--sample", action="store_true", help="let stochastic policies sample their actions")
     worker_flags(parser)
 
 
 def protocol(options: Namespace) -> Protocol:
     from baselines.experiments.comparison import Protocol
 
-    agents, _ = agent_names(options.agents)
+    if options.agents:
+        names, unnamed = agent_names(options.agents)
+    else:
+        names = list(CATALOGUE) if options.command == "sweep" else TABLE
+        unnamed = set(names)
     return Protocol(
-        {name: name for name in agents},
+        {name: name for name in names},
         options.episodes,
         options.seed or 0,
         options.slots,
         options.bound,
         options.stability,
+        options.order,
+        options.windows,
+        options.sample,
+        unnamed=frozenset(unnamed),
+        quick=not options.agents,
     )

@@ -4,11 +4,13 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from baselines.cli.protection import check_outputs, overwrite_flag
 from baselines.cli.scenarios import one_scenario, scenario_flags
 
 
 def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--save", type=Path, metavar="FILE", help="write the scenario, for --scenario")
+    overwrite_flag(parser.add_argument)
     scenario_flags(parser)
 
 
@@ -19,6 +21,7 @@ def run(options: Namespace) -> int:
 
     with warnings.catch_warnings(action="ignore", category=AssumptionWarning):  # they are printed below
         _, scenario = one_scenario(options)
+    check_outputs(options, [(options.save, "scenario")])
     if options.save:
         save_scenario(scenario, options.save)
     for heading, text in facts(scenario):

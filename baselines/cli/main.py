@@ -3,10 +3,12 @@
 import argparse
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, NoReturn
 
 from baselines.cli import compare, inspect, reproduce, sweep, train
@@ -34,6 +36,32 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    with _termination_as_interrupt() as terminated:
+        status = _main(arguments)
+    return 128 + signal.SIGTERM if terminated.is_set() and status == INTERRUPTED else status
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[threading.Event]:
+    """SIGTERM does what Ctrl-C does: workers end, and a run is saved."""
+    terminated = threading.Event()
+
+    def on_termination(*details: Any) -> None:
+        terminated.set()
+        on_interrupt = signal.getsignal(signal.SIGINT)  # a background job ignores Ctrl-C
+        (on_interrupt if callable(on_interrupt) else signal.default_int_handler)(*details)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield terminated
+        return
+    before = signal.signal(signal.SIGTERM, on_termination)
+    try:
+        yield terminated
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _main(arguments: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # its encoding may lack a node's letters
     parser = build_parser()

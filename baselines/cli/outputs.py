@@ -2,43 +2,37 @@
 
 from __future__ import annotations
 
-import os
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from baselines.cli.protection import overwrite_flag
 
 if TYPE_CHECKING:
     from baselines.reports.results import Comparison
 
 
-def output_flags(parser: ArgumentParser, plot: bool) -> None:
+def output_flags(parser: ArgumentParser, plot: bool, replaced: str = "a file that holds other work") -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", type=Path, metavar="FILE", help="the results, with the scenario, seeds and versions")
     add("--csv", type=Path, metavar="FILE", help="the table as CSV")
     add("--markdown", type=Path, metavar="FILE", help="the table as Markdown")
     if plot:
-        add("--plot", type=Path, metavar="FILE", help="backlog over time, as .png, .pdf or .svg")
+        add("--plot", type=Path, metavar="FILE", help="backlog over time, and any delays; .png, .pdf or .svg")
     else:
         parser.set_defaults(plot=None)
+    overwrite_flag(add, replaced)
 
 
-def check_outputs(options: Namespace) -> None:
-    """Refuse now, and not after the work is done."""
-    from abp_gym.utils import one_of
-
-    if options.plot:
-        one_of("picture format", options.plot.suffix.lower(), (".png", ".pdf", ".svg"))
-    for path in filter(None, (options.json, options.csv, options.markdown, options.plot)):
-        if path.is_dir():
-            raise ValueError(f"{path} is a folder; give a file's name")
-        if not path.exists():
-            check_folder(path.parent)
-
-
-def check_folder(folder: Path) -> None:
-    nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise ValueError(f"cannot write in {folder}: {nearest} is not a writable folder")
+def named_outputs(options: Namespace) -> list[tuple[Path | None, str]]:
+    """With their kinds, for `check_outputs`."""
+    return [
+        (options.json, "sweep" if options.command == "sweep" else "results"),
+        (options.csv, "csv"),
+        (options.markdown, "markdown"),
+        (options.plot, "picture"),
+    ]
 
 
 def report(comparisons: list[Comparison], options: Namespace) -> None:
@@ -63,4 +57,5 @@ def report(comparisons: list[Comparison], options: Namespace) -> None:
 
             plot_comparison(comparisons[0], options.plot)
     finally:
-        print(as_text(results, options.list_flows), flush=True)
+        told = sys.stdout.isatty() and sys.stderr.isatty()  # the notes are then on the screen already
+        print(as_text(results, options.list_flows, notes=not told), flush=True)

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from baselines.cli.console import MAX_SEED, whole
-from baselines.cli.outputs import check_folder
+from baselines.cli.protection import check_outputs, overwrite_flag, stored_document
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -14,13 +14,17 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--slots", type=whole(200), default=5000, metavar="N", help="in the long runs; default: 5000")
     add("--seed", type=whole(0, MAX_SEED), default=0, metavar="N", help="the first network's; default: 0")
     add("--jobs", type=whole(1), default=2, metavar="N", help="local processes; default: 2")
+    overwrite_flag(add, "another reproduction, or a file that holds other work")
 
 
 def run(options: Namespace) -> int:
-    from baselines.experiments.reproduction import reproduce
+    from baselines.experiments.reproduction import OUTPUTS, reproduce
 
-    check_folder(options.out)
+    check_outputs(options, [(options.out / name, kind) for name, kind in OUTPUTS.items()])
     seeds = range(options.seed, options.seed + options.networks)
+    old = None if options.overwrite else stored_document(options.out / "results.json", "reproduction")
+    if old and (old.get("slots") != options.slots or not set(old.get("seeds", ())) <= set(seeds)):
+        raise ValueError(f"{options.out} holds another reproduction; give another --out, or --overwrite")
     print(reproduce(seeds, options.slots, options.jobs, options.out))
     print(f"\nThe figures and this table are in {options.out}.")
     return 0

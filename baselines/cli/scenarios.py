@@ -84,14 +84,19 @@ def one_scenario(options: Namespace) -> tuple[str, Scenario]:
     from abp_gym.utils import one_of
 
     env = one_of("env", (options.env or "Backpressure-v0").removeprefix("abp_gym:"), IDS)
-    base = None if options.scenario is None else _stored_scenario(Path(options.scenario))
+    keywords: dict[str, Any] = dict(IDS[env])
+    base = make_scenario(keywords.pop("scenario")) if "scenario" in keywords else None
+    if options.scenario is not None:
+        if base is not None:
+            raise ValueError(f"{env} is a whole scenario, so it takes no --scenario")
+        base = _stored_scenario(Path(options.scenario))
     given = {flag: getattr(options, flag) for flag in _PLAIN} | {
         "rates": _number_or_text(options.rates),
         "interference": _number_or_text(options.interference),
         "flows": options.flows,
         "failures": options.failures and Failures(*options.failures),
     }
-    keywords: dict[str, Any] = IDS[env] | {name: value for name, value in given.items() if value is not None}
+    keywords |= {name: value for name, value in given.items() if value is not None}
     inherited = keywords.get("arrivals", base and base.arrivals)
     if (arrivals := _arrivals(options, inherited)) is not None:
         keywords["arrivals"] = arrivals

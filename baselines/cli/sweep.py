@@ -1,12 +1,20 @@
 """Compare agents on many scenarios, and resume if interrupted."""
 
+from __future__ import annotations
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from baselines.cli.compare import evaluation_flags, protocol
 from baselines.cli.console import INTERRUPTED, say
-from baselines.cli.outputs import check_folder, check_outputs, output_flags, report
+from baselines.cli.outputs import named_outputs, output_flags, report
+from baselines.cli.protection import check_outputs, same_file, stored_document
 from baselines.cli.scenarios import all_scenarios, scenario_flags
+
+if TYPE_CHECKING:
+    from abp_gym import Scenario
+    from baselines.experiments.comparison import Protocol
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -16,19 +24,40 @@ def add_flags(parser: ArgumentParser) -> None:
     )  # fmt: skip
     evaluation_flags(parser, "all")
     scenario_flags(parser, several=True)
-    output_flags(parser, plot=False)
+    output_flags(parser, plot=False, replaced="another sweep's results, or a file that holds other work")
 
 
 def run(options: Namespace) -> int:
     from baselines.experiments.comparison import compare
     from baselines.experiments.workers import Workers
 
-    check_outputs(options)
-    check_folder(options.out)
+    scenarios, wanted, results = all_scenarios(options), protocol(options), options.out / "results.json"
+    if options.json and same_file(options.json, results):
+        options.json = None
+    check_outputs(options, [(results, "sweep"), *named_outputs(options)])
+    if not options.overwrite:
+        for path in filter(None, (results, options.json)):
+            _check_covered(path, scenarios, wanted)
     workers = Workers(options.jobs, options.scheduler, options.out / "parts")
     try:
-        report(compare(all_scenarios(options), protocol(options), workers), options)
+        report(compare(scenarios, wanted, workers), options)
     except KeyboardInterrupt:
         say(f"interrupted; the finished parts are in {options.out}, and the same command resumes")
         return INTERRUPTED
     return 0
+
+
+def _check_covered(path: Path, scenarios: dict[str, Scenario], wanted: Protocol) -> None:
+    """A sweep replaces the results of the same sweep, or of one that it extends."""
+    try:
+        for old in (stored_document(path, "sweep") or {"results": []})["results"]:
+            title = old["title"]
+            if lost := wanted.omits(old, scenarios[title]) if title in scenarios else title:
+                break
+        else:
+            return
+    except (KeyError, TypeError):
+        lost = "what it holds"
+    raise ValueError(
+        f"{path} holds another sweep, and this one lacks {lost}; give another name, or --overwrite"
+    )

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
+import math
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
-from baselines.cli.compare import evaluation_flags, protocol
+from baselines.agents.catalogue import CATALOGUE
+from baselines.cli.compare import TABLE, evaluation_flags, protocol
 from baselines.cli.console import INTERRUPTED, say, whole
-from baselines.cli.outputs import check_folder, check_outputs, output_flags, report
+from baselines.cli.outputs import named_outputs, output_flags, report
+from baselines.cli.protection import agent_inputs, check_folder, check_outputs, same_file
 from baselines.cli.scenarios import SCENARIO_FLAGS, one_scenario, scenario_flags
 from baselines.training import ALGORITHMS
 
@@ -25,7 +27,6 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--steps", type=whole(1), metavar="N", help="environment steps in all; each algorithm has a default")
     add("--clone", choices=CATALOGUE, metavar="AGENT", help="start PPO by cloning this built-in agent")
     add("--out", type=Path, metavar="FOLDER", help="where to keep the run; default: a new folder in runs/")
-    add("--overwrite", action="store_true", help="replace the run in --out")
     add(
         "--resume",
         type=Path,
@@ -33,33 +34,51 @@ def add_flags(parser: ArgumentParser) -> None:
         help="go on with this run, up to its own or the given --steps",
     )
     scenario_flags(parser)
-    evaluation_flags(parser, " ".join(DEFAULT_AGENTS))
-    output_flags(parser, plot=True)
+    evaluation_flags(parser, " ".join(TABLE))
+    output_flags(parser, plot=True, replaced="the run in --out, or a file that holds other work")
 
 
 def run(options: Namespace) -> int:
     from abp_gym.scenarios import to_document
     from abp_gym.utils import require
-    from baselines.experiments.comparison import check_protocol, compare
+    from baselines.experiments.comparison import Plan, compare
     from baselines.experiments.workers import Workers
 
-    check_outputs(options)
     require("stable_baselines3", "train")
     from baselines.training.loop import train
 
     title, training = _resumed(options) if options.resume else _new(options)
     to_document(training.scenario)  # a scenario that cannot be stored is refused before training
     final = replace(protocol(options), seed=training.seed, slots=training.slots)
-    check_protocol(training.scenario, final)
+    Plan(title, training.scenario, final)
+    _check_outputs(options, training.folder)
 
     reward = f" with the {training.reward} reward" if training.reward else ""
     say(f"training {training.algo}{reward}; the run is kept in {training.folder}, and Ctrl-C saves it")
     if not train(training, resume=options.resume is not None):
         say(f"saved at step {training.steps:,}; go on with: abp-gym train --resume {training.folder}")
         return INTERRUPTED
-    final = replace(final, agents={training.algo: str(training.folder.absolute()), **final.agents})
+    # The algorithm's name may be taken, by a built-in agent or an older run's folder.
+    names = (training.algo, str(training.folder), str(training.folder.absolute()))
+    name = next((each for each in names if each not in {*CATALOGUE, *final.agents}), names[-1])
+    final = replace(final, agents={name: names[-1], **final.agents})
     report(compare({title: training.scenario}, final, Workers(options.jobs, options.scheduler)), options)
     return 0
+
+
+def _check_outputs(options: Namespace, folder: Path) -> None:
+    from baselines.training.run import run_files
+
+    check_outputs(options, named_outputs(options))
+    for path, _ in named_outputs(options):
+        if path and any(same_file(path, own) for own in (folder, *folder.parents, *run_files(folder))):
+            raise ValueError(f"{path} will be part of the trained run; give another name")
+    if not options.resume and any(
+        same_file(file, own) for file in agent_inputs(options) for own in run_files(folder)
+    ):
+        raise ValueError(
+            f"the run in {folder} is one of --agents, so it cannot be replaced; give another --out"
+        )
 
 
 def _new(options: Namespace) -> tuple[str, Run]:
@@ -103,20 +122,31 @@ def _free_folder(options: Namespace, algo: str) -> Path:
     return folder
 
 
-def _resumed(options: Namespace) -> tuple[str, Run]:
+def _restore_arrivals(training: Run, reference: str | None) -> None:
+    """A process is code and is not stored, but the baselines' backlog under it is."""
     from abp_gym import make_scenario
     from abp_gym.scenarios import to_document
-    from baselines.experiments.references import ImportedProcess
+    from baselines.experiments.references import ImportedProcess, is_reference
+    from baselines.training.run import validation_backlog
+
+    stored = to_document(training.scenario)["arrivals"]["name"]
+    if reference is None or not is_reference(reference):
+        raise ValueError(f"this run's arrival process is code and was not stored; give --arrivals {stored}")
+    training.scenario = make_scenario(training.scenario, arrivals=ImportedProcess(reference))
+    level = validation_backlog(training, CATALOGUE["bp"].load()(training.scenario))
+    if not math.isclose(level, training.levels.get("bp", math.nan), rel_tol=1e-6):
+        raise ValueError(
+            f"{reference} does not give the arrivals that {stored} gave when this run was trained; "
+            "give that process, or train a new run"
+        )
+
+
+def _resumed(options: Namespace) -> tuple[str, Run]:
     from baselines.training.run import read_run
 
     training = read_run(options.resume)
     if callable(training.scenario.arrivals):
-        stored = to_document(training.scenario)["arrivals"]["name"]
-        if options.arrivals is None:
-            raise ValueError(
-                f"this run's arrival process is code and was not stored; give --arrivals {stored}"
-            )
-        training.scenario = make_scenario(training.scenario, arrivals=ImportedProcess(options.arrivals))
+        _restore_arrivals(training, options.arrivals)
         options.arrivals = None
     for flag in (*SCENARIO_FLAGS, "algo", "clone", "out", "seed", "slots"):
         if getattr(options, flag) is not None:

@@ -43,13 +43,13 @@ def agent_and_env(name: str, env: Any) -> tuple[Any, Any]:
     return made
 
 
-def check_agent(name: str, scenario: Scenario) -> None:
-    """Fail now if the name is no agent for this scenario."""
+def check_agent(name: str, scenario: Scenario | None = None) -> None:
+    """Fail now if the name is no agent, or none for this scenario."""
     parsed = parse_name(name)
-    if parsed.kind == "run":
+    if parsed.kind == "run" and scenario is not None:
         check_fit(read_run(Path(parsed.target)), scenario)
-    elif parsed.kind == "code":
-        import_reference(parsed.target)
+    elif parsed.kind == "built-in":
+        _check_parameters(parsed)
     for file in agent_files(name):
         file.stat()
 
@@ -68,14 +68,14 @@ def _make(name: Name, env: Any) -> Any:
     if name.kind == "run":
         return _trained_agent(read_run(Path(name.target)), env)
     if name.kind == "model":
-        return load_zip(Path(name.target), env)
+        return load_zip(Path(name.target))
     found = CATALOGUE[name.target].load() if name.kind == "built-in" else import_reference(name.target)
     if not name.parameters and _is_agent(found):
         return found
     if not callable(found):
         raise ValueError(f"{name.target} is neither an agent nor a factory")
     if name.kind == "built-in":
-        _check_parameters(name, found)
+        _check_parameters(name)
     return found(env, **name.parameters)
 
 
@@ -86,9 +86,9 @@ def _is_agent(found: Any) -> bool:
     return hasattr(found, "predict") and not isinstance(found, type)
 
 
-def _check_parameters(name: Name, kind: type) -> None:
+def _check_parameters(name: Name) -> None:
     taken: list[str] = []
-    for base in kind.__mro__:
+    for base in CATALOGUE[name.target].load().__mro__ if name.parameters else ():
         if "__init__" in vars(base):
             parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[2:]
             taken += [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
@@ -107,5 +107,5 @@ def _trained_agent(run: Run, env: Any) -> Any:
             stacklevel=4,
         )
     if run.algo in SB3_ALGORITHMS:
-        return load_zip(run.policy_file, env)
+        return load_zip(run.policy_file)
     return CATALOGUE["learned"].load()(env, weights=run.policy_file)

@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abp_gym import AssumptionWarning
 from abp_gym.utils import require
 
@@ -32,11 +34,6 @@ class Normalised:
     def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> Any:
         return self.model.predict(self._statistics.normalize_obs(observation), *arguments, **keywords)
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "set_random_seed":
-            return self.model.set_random_seed
-        raise AttributeError(name)
-
 
 def zip_files(path: Path) -> list[Path]:
     """The model, and its statistics if they lie beside it under one of the usual names."""
@@ -53,7 +50,7 @@ def zip_files(path: Path) -> list[Path]:
     return [path, *[place for place in places if place.is_file()][:1]]
 
 
-def load_zip(path: Path, env: Any) -> Any:
+def load_zip(path: Path) -> Any:
     require("stable_baselines3", "train")
     _, *statistics = zip_files(path)
     try:
@@ -66,7 +63,11 @@ def load_zip(path: Path, env: Any) -> Any:
         model = getattr(import_module(module), name).load(path, device="cpu")
     except Exception as error:  # unzipping and unpickling can raise anything
         raise ValueError(f"{path} cannot be loaded: {error}") from error
-    return _with_statistics(model, statistics[0]) if statistics else model
+    # A model keeps its last observation, and a normalised one has negative entries. Without any, the
+    # statistics beside it are another model's.
+    last = vars(model).get("_last_obs")
+    plain = isinstance(last, np.ndarray) and (last >= 0).all()
+    return _with_statistics(model, statistics[0]) if statistics and not plain else model
 
 
 def _with_statistics(model: Any, path: Path) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from baselines.agents.catalogue import CATALOGUE
 from baselines.experiments.references import is_reference
+from baselines.training.run import RECORD
 
 
 class Name(NamedTuple):
@@ -19,7 +20,9 @@ def parse_name(name: str | Path) -> Name:
     text = str(name)
     if isinstance(name, Path) or text not in CATALOGUE:
         if text.endswith(".zip") and not Path(text).is_dir():
-            return Name("model", text, {})
+            folder = Path(text).parent
+            of_run = Path(text).name == "model.zip" and (folder / RECORD).is_file()
+            return Name("run", str(folder), {}) if of_run else Name("model", text, {})
         if isinstance(name, Path) or (text and Path(text).is_dir()):
             return Name("run", text, {})
     target, bracket, rest = text.partition("(")
@@ -49,7 +52,11 @@ def split_names(word: str) -> list[str]:
 
 def hidden_run(name: str) -> str | None:
     """What to tell the user if a built-in name is also a trained run's folder."""
-    if name in CATALOGUE and Path(name, "run.json").is_file():
+    if name == "all" and Path(name, RECORD).is_file():
+        return (
+            "all is also a trained run in this folder; write ./all for the run, or list the built-in agents"
+        )
+    if name in CATALOGUE and Path(name, RECORD).is_file():
         return (
             f"{name} is both a built-in agent and a trained run in this folder; "
             f'write ./{name} for the run, or "{name}()" for the built-in agent'

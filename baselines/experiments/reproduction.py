@@ -16,6 +16,7 @@ from baselines.reports.results import versions
 from baselines.reports.tables import markdown_table
 
 _FORMAT = 1
+OUTPUTS = {"results.json": "reproduction", "table.md": "markdown"} | dict.fromkeys(paper.FIGURES, "picture")
 
 
 def reproduce(seeds: range, slots: int, jobs: int, folder: Path) -> str:

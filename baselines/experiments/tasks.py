@@ -2,13 +2,21 @@
 
 import traceback
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym import AssumptionWarning, BackpressureEnv, BackpressureVectorEnv, Scenario, evaluate
-from abp_gym.evaluation.bounds import best_backlog
+from abp_gym import (
+    AssumptionWarning,
+    BackpressureEnv,
+    BackpressureVectorEnv,
+    Scenario,
+    clairvoyant_bound,
+    evaluate,
+    stability,
+)
+from abp_gym.evaluation import played
 from baselines.experiments.lookup import agent_and_env
 from baselines.experiments.names import parse_name
 
@@ -26,11 +34,20 @@ class Task:
     agent: str | None  # what `make_agent` takes; None for a task that runs no agent
     seeds: range
     slots: int
-    may_fail: bool = field(default=False, kw_only=True, compare=False)  # else a failure ends the experiment
+    _: KW_ONLY
+    order: str | None = None
+    windows: bool = False
+    sampled: bool = False
+    may_fail: bool = field(default=False, compare=False)  # or else a failure ends the experiment
 
     def run(self) -> Part:
         """An Evaluation's fields."""
-        return vars(evaluate(*self.build(), episodes=len(self.seeds), slots=self.slots, seed=self.seeds[0]))
+        result = evaluate(*self.build(), order=self.order, **self._episodes())
+        return {name: value for name, value in vars(result).items() if value is not None}
+
+    def _episodes(self) -> dict[str, Any]:
+        counts = {"episodes": len(self.seeds), "slots": self.slots, "seed": self.seeds[0]}
+        return counts | {"deterministic": not self.sampled, "windows": self.windows}
 
     def build(self) -> tuple[Any, Any]:
         """The agent and its env, as `evaluate` takes them."""
@@ -44,10 +61,25 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Bound(Task):
+class LongRuns(Task):
     def run(self) -> Part:
-        """`best`, (M, T): the clairvoyant plans' backlog."""
-        return {"best": np.array([best_backlog(self.scenario, seed, self.slots) for seed in self.seeds])}
+        """`verdict`, and `growth` followed by the ends of its interval, if it has one."""
+        verdict, growth, interval = stability(*self.build(), **self._episodes())
+        return {"verdict": np.array(verdict), "growth": np.array([growth, *(interval or ())])}
+
+
+@dataclass(frozen=True)
+class Bound(Task):
+    method: str
+
+    def run(self) -> Part:
+        """One episode's `bound`, the `method` used, and any best plan's backlog, `curve` (T,)."""
+        scenario = played(self.scenario, self.seeds, self.slots, self.windows)
+        bound = clairvoyant_bound(
+            scenario, seed=self.seeds[0], slots=self.slots, method=self.method, progress=False
+        )
+        curve = {} if bound.curve is None else {"curve": bound.curve}
+        return {"bound": np.array(float(bound)), "method": np.array(bound.method), **curve}
 
 
 class Outcome(NamedTuple):

@@ -21,7 +21,7 @@ def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         f"{len(network.links)}, directed; capacity {least} to {most} packets a slot, median {median}",
     )
     if network.scale not in (None, 1.0):
-        yield "scale", f"one unit of the file is {network.scale:.6g} packets a slot"
+        yield "scale", f"one {network.unit or 'unit'} of the file is {network.scale:.6g} packets a slot"
     totals = zip(scenario.destinations, scenario.rates.sum(axis=0), strict=True)
     yield (
         "flows",
@@ -34,6 +34,8 @@ def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         "rules",
         f"{scenario.dynamics} dynamics, {scenario.reward} reward, {buffers}, {failures}",
     )
+    if scenario.interference is not None or scenario.fading is not None:
+        yield "wireless", _wireless(scenario)
     for note in (*network.notes, *scenario.notes) or ("nothing",):
         yield "assumed", note
     yield (
@@ -41,7 +43,9 @@ def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         f"{amount((scenario.rates * finite_hops(scenario)).sum())} a slot on the shortest routes",
     )
     overloaded = "; overloaded: no router can carry this traffic" if scenario.load > 1 else ""
-    yield "load", f"{scenario.load:.4g} (headroom {scenario.headroom:.4g}){overloaded}"
+    relaxed = "" if scenario.interference is None else "; by a relaxation, so the true load can be higher"
+    whole = " over the whole trace" if isinstance(scenario.arrivals, np.ndarray) else ""
+    yield "load", f"{scenario.load:.4g} (headroom {scenario.headroom:.4g}){whole}{relaxed}{overloaded}"
     prices = solve_headroom(mean_demand(scenario)).prices
     tight = [link for link in np.argsort(-prices, kind="stable") if prices[link] > 1e-9]
     names = (
@@ -50,6 +54,16 @@ def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for i, j in [network.links[e]]
     )
     yield "bottlenecks", _some(names) or "none"
+
+
+def _wireless(scenario: Scenario) -> str:
+    reach = scenario.interference
+    kind = (
+        f"interference within distance {reach:g}"
+        if isinstance(reach, float | int)
+        else f"{reach or 'no'} interference"
+    )
+    return f"{kind}, " + (f"fading of {scenario.fading:g} packets a slot" if scenario.fading else "no fading")
 
 
 def _process(scenario: Scenario) -> str:

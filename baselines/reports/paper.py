@@ -14,6 +14,7 @@ from baselines.reports.plots import finish, new_figure, save, style
 Series = Mapping[str, Floats]
 
 SLOTS = 200
+FIGURES = ("network.png", "stochastic.png", "switching.png", "long-run.png", "multipliers.png")
 # What the paper's text reports.
 _PAPER_BACKLOG = {"bp": "about 8,000", "softbp": "about 6,000", "abp": "about 1,000"}
 _PAPER_SETTLING = {"bp": "about 150", "softbp": "100", "abp": "about 30"}
@@ -59,6 +60,7 @@ def draw_figures(
     folder: Path, scenario: Scenario, steady: Series, switching: Series, priorities: Series
 ) -> None:
     """`scenario` is the first network, and `priorities` its first flow's under switching, as (T, n)."""
+    network, stochastic, switched, long_run, multipliers = (folder / name for name in FIGURES)
     figure = Figure(figsize=(8, 6.4), dpi=100)
     NetworkPicture(scenario, figure, legends=False)
     figure.suptitle("The first network")
@@ -68,15 +70,11 @@ def draw_figures(
         "Squares are destinations. A link's width at its sender's end is its capacity.",
         ha="center",
     )
-    save(figure, folder / "network.png")
-    _draw_backlogs(
-        {agent: each[:, :SLOTS] for agent, each in steady.items()},
-        "Poisson arrivals",
-        folder / "stochastic.png",
-    )
-    _draw_backlogs(switching, "Switching arrivals", folder / "switching.png")
-    _draw_backlogs(steady, "Poisson arrivals, in the long run", folder / "long-run.png")
-    _draw_priorities(priorities, folder / "multipliers.png")
+    save(figure, network)
+    _draw_backlogs({agent: each[:, :SLOTS] for agent, each in steady.items()}, "Poisson arrivals", stochastic)
+    _draw_backlogs(switching, "Switching arrivals", switched)
+    _draw_backlogs(steady, "Poisson arrivals, in the long run", long_run)
+    _draw_priorities(priorities, multipliers)
 
 
 def _draw_backlogs(series: Series, title: str, path: Path) -> None:

@@ -18,6 +18,7 @@ from baselines.agents.catalogue import CATALOGUE
 from baselines.reports.results import Comparison
 
 _TRAINED = {"ppo": "#332288", "sac": "#AA4499", "pathwise": "#117733", "router": CATALOGUE["learned"].colour}
+_BOUND = {"color": "black", "linestyle": ":"}
 _OTHERS = ("#332288", "#AA4499", "#117733", "#44AA99", "#CC6677", "#661100", "#6699CC")
 _OTHER_DASHES = ("-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 
@@ -34,17 +35,41 @@ def style(name: str) -> dict[str, Any]:
 
 
 def plot_comparison(comparison: Comparison, path: Path) -> None:
+    """The backlog over time and, below it, the packets' delays if they were followed."""
+    worst_first = sorted(comparison.agents.items(), key=lambda item: -item[1].undelivered.mean())
+    delays = {
+        name: each.delays for name, each in worst_first if each.delays is not None and each.delays.any()
+    }
     figure, axes = new_figure()
-    for name, result in sorted(comparison.agents.items(), key=lambda item: -item[1].undelivered.mean()):
+    if delays:
+        figure = Figure(figsize=(8, 7.6), dpi=120, layout="constrained")
+        axes, below = figure.subplots(2)
+        _plot_delays(below, delays, str(comparison.order))
+    for name, result in worst_first:
         _mean_with_band(axes, result.undelivered, name, style(name))
-    if comparison.best is not None:
-        _mean_with_band(axes, comparison.best, "clairvoyant bound", {"color": "black", "linestyle": ":"})
+    if (bounds := comparison.bounds) and bounds.curves is not None:
+        _mean_with_band(axes, bounds.curves, "clairvoyant bound", _BOUND)
+    elif bounds:
+        level = np.full(worst_first[0][1].queued.shape[1], bounds.values.mean())
+        _mean_with_band(axes, level[None], "bound on the mean", _BOUND)
     drops = " and dropped" if comparison.scenario.buffer else ""
     axes.set(
         xlabel="slot", ylabel=f"packets queued{drops} (mean, 95% interval)", title=plot_text(comparison.title)
     )
     finish(axes, log=True)
     save(figure, path)
+
+
+def _plot_delays(axes: Axes, delays: Mapping[str, np.ndarray], order: str) -> None:
+    """`delays` holds each agent's packets by episode, flow and delay, (M, K, T + 1)."""
+    for name, packets in delays.items():
+        at_least = packets.sum(axis=(0, 1))[::-1].cumsum()[::-1]
+        shares = np.append(at_least[1:] / at_least[0], 0).clip(1e-6)  # (T + 1,) for delays from 1 up
+        axes.step(np.arange(len(shares)) + 1, shares, where="pre", label=plot_text(name), **style(name))
+    axes.set(xscale="log", yscale="log", ylim=(1e-3, 1.2), title=f"Packet delays, {order.upper()}")
+    axes.set(xlabel="delay in slots", ylabel="share of packets delayed this long or more")
+    finish(axes)
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def plot_curve(

@@ -4,7 +4,7 @@ import math
 import platform
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,20 +17,34 @@ from abp_gym.utils import Floats
 
 Document = dict[str, Any]
 
+QUANTILES = {"delay_p50": 0.5, "delay_p95": 0.95, "delay_p99": 0.99}
+
 _FORMAT = 1
 _MAX_UNASKED_LP = 20_000  # links x flows; a larger linear program can take longer than the comparison
+
+
+class Bounds(NamedTuple):
+    values: Floats  # (M,) each episode's clairvoyant bound
+    method: str  # "prices" if any episode's came from them
+    curves: Floats | None  # (M, T) the best plans' backlog, which only the exact method finds
 
 
 @dataclass(frozen=True)
 class Comparison:
     title: str
     scenario: Scenario
-    load: float | None
+    load: float | None  # of the slots that ran
     agents: dict[str, Evaluation]
     reference: Evaluation | None  # ABP's
-    best: Floats | None  # (M, T) the clairvoyant plans' backlog
+    bounds: Bounds | None
     stability: dict[str, Stability]
     long_slots: int | None
+    long_load: float | None
+    order: str | None
+    windows: bool
+    sampled: bool
+    skipped: dict[str, str]  # an agent's name -> why
+    notes: list[str]  # the warnings that the agents gave
 
 
 def known_load(scenario: Scenario) -> float | None:
@@ -58,13 +72,20 @@ def results_document(comparison: Comparison) -> Document:
         "seeds": any_agent.seeds.tolist(),
         "slots": any_agent.queued.shape[1],
         "load": comparison.load,
+        "relaxed": comparison.scenario.interference is not None,
+        **{key: getattr(comparison, key) for key in ("order", "windows", "sampled", "skipped", "notes")},
         "versions": versions(),
         "agents": {name: _agent_entry(name, comparison) for name in comparison.agents},
     }
-    if comparison.best is not None:
-        document |= _estimate("bound", mean_estimate(comparison.best.mean(axis=1)))
+    if comparison.bounds is not None:
+        document |= _estimate("bound", mean_estimate(comparison.bounds.values))
+        document["bound_method"] = comparison.bounds.method
     if comparison.long_slots:
-        document["long_runs"] = {"episodes": LONG_EPISODES, "slots": comparison.long_slots}
+        document["long_runs"] = {
+            "episodes": LONG_EPISODES,
+            "slots": comparison.long_slots,
+            "load": comparison.long_load,
+        }
     return document | {"scenario": to_document(comparison.scenario)}
 
 
@@ -75,7 +96,7 @@ def sweep_document(results: list[Document]) -> Document:
 def _agent_entry(name: str, comparison: Comparison) -> Document:
     result, reference = comparison.agents[name], comparison.reference
     scores = result.undelivered.mean(axis=1)
-    entry = {
+    entry: Document = {
         "backlog": result.backlog,
         "backlog_ci95": result.backlog_ci95,
         **_estimate("undelivered", mean_estimate(scores)),
@@ -86,11 +107,16 @@ def _agent_entry(name: str, comparison: Comparison) -> Document:
         "episode_backlogs": result.queued.mean(axis=1).tolist(),
         "flows": _flow_entries(result, comparison.scenario),
     }
-    if comparison.best is not None:
+    if comparison.bounds is not None:
         # Under the paper's dynamics the bound can be next to nothing, and a ratio to it would be noise.
-        best = comparison.best.mean(axis=1)
+        best = comparison.bounds.values
         usable = best.mean() > 0.01 * result.arrived.mean()
         entry |= _estimate("ratio_to_bound", paired_ratio(scores, best) if usable else None)
+    if comparison.order:
+        for key, share in QUANTILES.items():
+            entry[key] = result.delay_quantile(share)
+            for flow, delay in zip(entry["flows"], result.flow_delay_quantile(share).tolist(), strict=True):
+                flow[key] = None if math.isnan(delay) else delay
     if name in comparison.stability:
         entry["stability"] = comparison.stability[name]._asdict()
     return entry

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from abp_gym import Scenario
+from abp_gym import BackpressureEnv, Scenario, evaluate
 from abp_gym.files import read_document, write_document
 from abp_gym.scenarios import from_document, to_document
 from abp_gym.simulation import Codec
@@ -16,6 +17,7 @@ from baselines.training import ALGORITHMS
 RECORD = "run.json"
 SB3_ALGORITHMS = ("ppo", "sac")
 _FORMAT = 1
+_VALIDATION_SEED = 2**39  # neither trained on nor reported on
 
 
 @dataclass
@@ -40,6 +42,11 @@ class Run:
 
 
 _PLAIN_FIELDS = [each.name for each in fields(Run) if each.name not in ("folder", "scenario")]
+
+
+def run_files(folder: Path) -> list[Path]:
+    """All that training may write in a run's folder."""
+    return [folder / name for name in (RECORD, "model.zip", "weights.npz", "curve.png")]
 
 
 def write_run(run: Run) -> None:
@@ -87,6 +94,12 @@ def check_fit(run: Run, scenario: Scenario) -> None:
                 f"the run in {run.folder} does not fit this scenario: it was trained on network "
                 f"{trained.name!r} with other {what}; give --scenario {run.folder} to use its own"
             )
+
+
+def validation_backlog(run: Run, agent: Any) -> float:
+    """What `curve` and `levels` hold. Stored runs are checked against it, so its episodes must not change."""
+    env = BackpressureEnv(scenario=run.scenario)
+    return float(evaluate(agent, env, episodes=2, slots=run.slots, seed=_VALIDATION_SEED).undelivered.mean())
 
 
 def training_seed(run: Run) -> int:

@@ -3,14 +3,19 @@ import json
 import os
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from abp_gym import Bursty, Failures, Switching, evaluate, load_scenario
+from abp_gym import Bursty, Failures, Switching, evaluate, load_scenario, make_scenario
+from abp_gym.scenarios import to_document
 from baselines import BP
 from baselines.agents.catalogue import CATALOGUE
+from baselines.cli.compare import TABLE
+from baselines.cli.main import build_parser
+from baselines.cli.scenarios import one_scenario
 from baselines.reports.plots import style
-from tests.helpers import make, python
+from tests.helpers import IDS, make, python
 
 QUICK = "--episodes 3 --slots 20"
 
@@ -26,7 +31,7 @@ def test_compare_reports_what_evaluate_measures(cli):
     results, expected = read("r.json"), evaluate(BP(make()), make(), episodes=3, slots=20, seed=7)
     bp, abp = results["agents"]["bp"], results["agents"]["abp"]
     assert (results["format"], results["seeds"], results["slots"]) == (1, [7, 8, 9], 20)
-    assert list(results["agents"]) == ["bp", "softbp", "abp", "stable-abp"]
+    assert list(results["agents"]) == TABLE
     assert (bp["backlog"], tuple(bp["backlog_ci95"]), bp["delay"]) == (
         expected.backlog,
         expected.backlog_ci95,
@@ -108,6 +113,12 @@ def test_every_keyword_is_a_flag(cli):
     assert load_scenario("b.json").load == pytest.approx(0.9)
 
 
+@pytest.mark.parametrize("name", IDS)
+def test_an_id_is_the_same_on_the_command_line(name):
+    _, scenario = one_scenario(build_parser().parse_args(["inspect", "--env", name]))
+    assert to_document(scenario) == to_document(gym.make(name).unwrapped.scenario)
+
+
 def test_inspect_finds_the_bottleneck_and_lists_assumptions(cli):
     Path("net.csv").write_text("source,target,capacity\na,b,10\nb,c,4\nc,d,\n")
     Path("demands.csv").write_text("source,destination,rate\na,d,3\n")
@@ -115,6 +126,62 @@ def test_inspect_finds_the_bottleneck_and_lists_assumptions(cli):
     assert "load         0.75" in facts
     assert "bottlenecks  b -> c (4.00)\n" in facts
     assert "for 1 link" in cli("inspect --network net.csv")
+
+
+def test_gravity_flows_and_wireless_are_flags_too(cli):
+    flags = "--rates gravity --flows 2 --interference two-hop --fading 3"
+    facts = cli(f"inspect {flags} --save a.json")
+    saved = load_scenario("a.json")
+    assert (saved.interference, saved.fading) == ("two-hop", 3)
+    assert np.array_equal(
+        saved.rates, make_scenario(rates="gravity", flows=2, interference="two-hop", fading=3).rates
+    )
+    assert "two-hop interference, fading of 3" in facts and "relaxation" in facts
+    table = cli(f"compare {QUICK} {flags} --flows --bound --json r.json")
+    assert all(
+        text in table for text in ("2 flows, load at least 0.8", "flow to", "the bound use a relaxation")
+    )
+    assert read("r.json")["relaxed"] and "mpc" not in read("r.json")["agents"]
+    assert "relaxation" not in cli("inspect") + cli(f"compare {QUICK} --agents bp")
+
+
+def test_percentiles_of_delay(cli):
+    # Four packets in five cross one link, and wait a slot. The others cross two.
+    Path("net.csv").write_text("source,target,capacity\na,b,10\nb,c,10\n")
+    Path("demands.csv").write_text("source,destination,rate\na,c,1\nb,c,4\n")
+    table = cli(
+        f"compare {QUICK} --network net.csv --rates demands.csv --arrivals constant --agents shortest-path "
+        "--order fifo --flows --json r.json --csv r.csv --plot r.svg"
+    )
+    entry = read("r.json")["agents"]["shortest-path"]
+    (row,) = csv.DictReader(Path("r.csv").read_text().splitlines())
+    for figures in (entry, entry["flows"][0], row):
+        assert [float(figures[f"delay_p{share}"]) for share in (50, 95, 99)] == [1, 2, 2]
+    assert table.count("median  95th  99th") == 2 and "Packet delays" in Path("r.svg").read_text()
+
+
+def test_a_trace_shows_the_load_of_what_ran(cli):
+    Path("net.csv").write_text("source,target,capacity\na,b,10\n")
+    trace = np.zeros((40, 2, 1))
+    trace[:, 0, 0] = np.repeat([1, 3, 5, 27], 10)
+    np.save("trace.npy", trace)
+    compare = (
+        "compare --network net.csv --destinations b --arrivals trace.npy --slots 10 --agents shortest-path"
+    )
+    assert "every episode was the same" in cli(f"{compare} --json r.json")
+    (entry,) = read("r.json")["agents"].values()
+    assert (read("r.json")["load"], entry["backlog"], entry["backlog_ci95"]) == (0.1, 1, None)
+    assert "slots 11 to 30 of 40" in cli(f"{compare} --windows --seed 1 --episodes 2 --bound --json r.json")
+    (entry,) = read("r.json")["agents"].values()
+    assert (read("r.json")["load"], entry["episode_backlogs"]) == (0.4, [3, 5])
+    assert read("r.json")["bound"] == pytest.approx(4)
+    assert "hold 4 windows" in cli(f"{compare} --windows", status=2)
+
+
+def test_a_scale_far_from_the_papers_is_noted(cli):
+    Path("net.csv").write_text("source,target,capacity\na,b,0.01\nb,a,0.01\n")
+    assert "abp(beta=0.002)" in cli(f"compare {QUICK} --network net.csv --agents abp")
+    assert "beta" not in cli(f"compare {QUICK} --agents abp")
 
 
 def test_a_short_trace_sets_the_episodes_length(cli):
@@ -137,7 +204,7 @@ def test_a_short_trace_sets_the_episodes_length(cli):
         ("compare --period 3", "switching"),
         ("compare --plot picture.xyz", "xyz"),
         ("compare --json .", "folder"),
-        ("compare --bound --slots 100000", "too large"),
+        ("compare --bound exact --slots 100000", "too large"),
         ("train --algo sac --clone bp", "--clone"),
         ("train --algo pathwise --dynamics paper", "conserving"),
         ("train --agents abq", "abq"),

@@ -1,59 +1,147 @@
 import json
 import os
 import signal
+import subprocess
 import threading
 import time
 from pathlib import Path
 
-from distributed import LocalCluster
+import psutil
+import pytest
+from distributed import Client, LocalCluster
 
+from baselines.cli.main import main
 from baselines.experiments import workers
+from tests.helpers import COMMAND
 
 SWEEP = "sweep --env Backpressure-v0 BackpressureFailures-v0 --load 0.5 0.9 --episodes 12 --slots 20"
+SMALL = "sweep --env Backpressure-v0 --episodes 22 --slots 30"
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+# It sends nothing after the slot in its checkpoint, so a short trial cannot tell two checkpoints apart.
+AGENT = """
+import numpy as np
+from pathlib import Path
+
+LAST = {last}
+
+def make(env):
+    last = int(Path({checkpoint!r}).read_text()) if LAST is None else LAST
+    class Agent:
+        def predict(self, observation, state=None):
+            slot = state or 0
+            return np.full(env.action_space.shape, float(slot < last)), slot + 1
+    return Agent()
+"""
 
 
 def results(folder):
     return json.loads(Path(folder, "results.json").read_text())["results"]
 
 
-def test_local_processes_give_the_serial_results(cli):
+def write_agent(module, last=None):
+    checkpoint = str(Path("checkpoint.txt").absolute())
+    Path(f"{module}.py").write_text(AGENT.format(last=last, checkpoint=checkpoint))
+
+
+@pytest.fixture
+def attempts(monkeypatch):
+    """The tasks that ran. Ctrl-C comes instead of the one whose number is `attempts.stop`."""
+
+    class Attempts(list):
+        stop = None
+
+    ran, attempt = Attempts(), workers.attempt
+
+    def counted(task):
+        if len(ran) == ran.stop:
+            ran.stop = None
+            raise KeyboardInterrupt
+        ran.append(task)
+        return attempt(task)
+
+    monkeypatch.setattr(workers, "attempt", counted)
+    return ran
+
+
+def test_local_processes_give_the_serial_results_and_warnings(cli):
+    Path("noisy.py").write_text(
+        "import warnings\nfrom baselines import BP\n"
+        "def make(env):\n    warnings.warn('mind this')\n    return BP(env)\n"
+        "scaled = lambda by: lambda rng, slot, rates: by * rng.poisson(rates)\nhalf = scaled(0.5)\n"
+    )
+    sweep = (
+        f"{SWEEP} --agents abp random noisy:make --arrivals noisy:half --bound --episodes 2 --stability 40"
+    )
     for jobs in (1, 2):
-        cli(f"{SWEEP} --agents abp random --bound --episodes 2 --stability 40 --jobs {jobs} --out {jobs}")
+        cli(f"{sweep} --jobs {jobs} --out {jobs}")
     assert results("1") == results("2")
     assert [each["load"] for each in results("1")] == [0.5, 0.9, 0.5, 0.9]
+    assert "mind this" in results("2")[0]["notes"]
 
 
-def test_an_interrupted_sweep_keeps_its_parts_and_resumes(cli, monkeypatch):
-    sweep, run_task, calls = f"{SWEEP} --agents abp", workers.attempt, []
+def test_an_interrupted_sweep_keeps_its_parts_and_resumes(cli, attempts, capsys):
+    sweep = f"{SWEEP} --agents abp"
     cli(f"{sweep} --out whole")
-
-    def interrupted_once(task):
-        calls.append(task)
-        if len(calls) == 4:
-            raise KeyboardInterrupt
-        return run_task(task)
-
-    monkeypatch.setattr(workers, "attempt", interrupted_once)
+    attempts.stop = 8 + 3
     cli(sweep, status=130)
     damaged, *kept = Path("sweep/parts").iterdir()
     damaged.write_bytes(b"PK")
-    cli(sweep)
-    assert (len(kept), len(calls)) == (2, 4 + 6)
+    assert main(sweep.split()) == 0
+    assert "reused 2 of 8 parts" in capsys.readouterr().err
+    assert (len(kept), len(attempts)) == (2, 11 + 6)
     assert results("sweep") == results("whole")
-    cli(f"{sweep} --buffer 9")
-    assert len(calls) == 10 + 8
+    cli(f"{sweep} --buffer 9 --overwrite")
+    assert len(attempts) == 17 + 8
 
 
-def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(cli):
+@pytest.mark.parametrize("retrained", [False, True])
+def test_a_factory_resumes_unless_its_checkpoint_changed(cli, attempts, retrained):
+    module = f"checkpointed_{retrained}"
+    write_agent(module)
+    Path("checkpoint.txt").write_text("25")
+    sweep, attempts.stop = f"{SMALL} --agents {module}:make", 2
+    cli(sweep, status=130)
+    Path("checkpoint.txt").write_text("22" if retrained else "25")
+    cli(sweep)
+    assert sum(task.agent != "abp" for task in attempts) == (5 if retrained else 3)
+    cli(f"{sweep} --out fresh")
+    assert results("sweep") == results("fresh")
+
+
+def test_a_factory_that_depends_on_no_file_is_never_stale(cli, attempts, monkeypatch):
+    write_agent("from_environment")
+    code = Path("from_environment.py").read_text().replace("if LAST is None else LAST", "if 0 else setting()")
+    Path("from_environment.py").write_text(f"{code}\nimport os\nsetting = lambda: int(os.environ['LAST'])")
+    sweep, attempts.stop = f"{SMALL} --agents from_environment:make", 2
+    monkeypatch.setenv("LAST", "5")
+    cli(sweep, status=130)
+    for last in ("25", "22"):  # the trial shows the first change, and the second follows a finished sweep
+        monkeypatch.setenv("LAST", last)
+        cli(sweep)
+        cli(f"{sweep} --out {last}")
+        assert results("sweep") == results(last)
+
+
+def test_two_arrival_processes_of_one_class_share_no_part(cli, attempts):
+    Path("surges.py").write_text(
+        "class Surge:\n    def __init__(self, by): self.by = by\n"
+        "    def __call__(self, rng, slot, rates): return rates * (self.by if slot > 22 else 1)\n"
+        "low, high = Surge(1), Surge(3)\n"
+    )
+    attempts.stop = 2
+    cli(f"{SMALL} --agents abp --arrivals surges:low", status=130)
+    for out in ("sweep", "fresh"):
+        cli(f"{SMALL} --agents abp --arrivals surges:high --out {out}")
+    assert results("sweep") == results("fresh")
+    assert results("sweep")[0]["scenario"]["arrivals"]["name"] == "surges:high"
+
+
+def test_a_dask_cluster_gives_the_serial_results(cli):
+    """Though a worker is killed, and though the workers hold an older module."""
     sweep = f"{SWEEP} --agents abp newton random --slots 60"
     cli(f"{sweep} --out serial")
     parts, at_kill = Path("cluster/parts").absolute(), []
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
 
         def kill_a_worker():
             for _ in range(12_000):
@@ -67,5 +155,45 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(cli):
         killer.start()
         cli(f"{sweep} --out cluster --scheduler {cluster.scheduler_address}")
         killer.join()
+
+        write_agent("held", last=5)
+        with Client(cluster, set_as_default=False) as client:
+            client.run(exec, f"import sys; sys.path.append({str(Path.cwd())!r}); import held")
+        write_agent("held", last=25)
+        cli(f"{SMALL} --agents held:make --out edited --scheduler {cluster.scheduler_address}")
     assert at_kill[0] < len(list(parts.glob("*.npz"))) == 24
     assert results("cluster") == results("serial")
+    cli(f"{SMALL} --agents held:make --out here")
+    assert results("edited") == results("here")
+
+
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_workers_end_with_the_command(tmp_path, sent, status):
+    (tmp_path / "stuck.py").write_text(
+        "import multiprocessing, pathlib, time\n"
+        "def make(env):\n"
+        "    if multiprocessing.parent_process():\n"
+        "        pathlib.Path('working').touch()\n"
+        "        time.sleep(100)\n"
+    )
+    line = f"{SMALL} --agents stuck:make --jobs 2".split()
+    with subprocess.Popen([*COMMAND, *line], cwd=tmp_path, stderr=subprocess.DEVNULL) as command:
+        while not (tmp_path / "working").exists() and command.poll() is None:
+            time.sleep(0.05)
+        children = psutil.Process(command.pid).children()
+        command.send_signal(sent)
+        assert command.wait(60) == status
+
+    def running(child):
+        try:
+            return child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    deadline = time.monotonic() + 30
+    while any(map(running, children)) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    left = list(filter(running, children))
+    for child in left:
+        child.kill()
+    assert len(children) >= 2 and not left

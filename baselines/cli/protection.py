@@ -1,0 +1,112 @@
+"""Before any work is done: no output may replace an input, another output, or other work."""
+
+import json
+import os
+import re
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+_INPUT_FLAGS = ("scenario", "network", "rates", "arrivals")
+# How this command's own files look. Any other kind is that of a JSON document.
+_LOOKS = {
+    "csv": rb"(scenario,)?agent,.*",
+    "markdown": rb"(### .*\n(- )?Versions: abp-gym [^\n]*|The median \(10th to 90th percentile\) .*\|)\s*",
+    "picture": rb"(\x89PNG|%PDF|<\?xml).*Matplotlib.*",
+}
+_MAX_BYTES = 2**30
+
+
+def overwrite_flag(add: Callable[..., Any], what: str = "a file that holds other work") -> None:
+    add("--overwrite", action="store_true", help=f"replace {what}; an input is never replaced")
+
+
+def check_outputs(options: Namespace, outputs: Iterable[tuple[Path | None, str]] | dict[Any, str]) -> None:
+    """Each output comes with its kind. It may replace an earlier output of that kind, so that reruns work."""
+    from abp_gym.utils import one_of
+    from baselines.training.run import run_files
+
+    inputs = list(_inputs(options))
+    earlier: list[Path] = []
+    for path, kind in outputs.items() if isinstance(outputs, dict) else outputs:
+        if path is None:
+            continue
+        if kind == "picture":
+            one_of("picture format", path.suffix.lower(), (".png", ".pdf", ".svg"))
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder; give a file's name")
+        if path.exists() and not path.is_file():  # such as a terminal or a pipe
+            continue
+        target = _real(path)
+        check_folder(target.parent)
+        for source in inputs:
+            if same_file(target, source) or same_file(target.parent, source):
+                raise ValueError(f"writing {path} would change the input {source}; give another name")
+        if (target.parent / "run.json").exists() and target in run_files(target.parent):
+            raise ValueError(f"{path} is part of a trained run; give another name")
+        for other in earlier:
+            if same_file(target, other) or target in _real(other).parents or _real(other) in target.parents:
+                raise ValueError(f"two outputs would be written to {path}; give each its own name")
+        if not options.overwrite and not _replaceable(target, kind):
+            raise ValueError(
+                f"{path} holds other work, not an earlier output of this kind; "
+                "give another name, or --overwrite"
+            )
+        earlier.append(path)
+
+
+def check_folder(folder: Path) -> None:
+    nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise ValueError(f"cannot write in {folder}: {nearest} is not a writable folder")
+
+
+def same_file(one: Path, other: Path) -> bool:
+    """Whatever the spelling, and through links. Neither need exist."""
+    return one.samefile(other) if one.exists() and other.exists() else _real(one) == _real(other)
+
+
+def stored_document(path: Path, kind: str) -> dict[str, Any] | None:
+    """The file's document, if it is one of this kind."""
+    try:
+        document = json.loads(path.read_bytes()) if path.is_file() else None
+    except (ValueError, RecursionError):
+        return None
+    return document if isinstance(document, dict) and document.get("kind") == kind else None
+
+
+def agent_inputs(options: Namespace) -> list[Path]:
+    from baselines.cli.agents import agent_names
+    from baselines.experiments.lookup import agent_files
+
+    words = getattr(options, "agents", None)
+    return [file for name in (agent_names(words)[0] if words else []) for file in agent_files(name)]
+
+
+def _inputs(options: Namespace) -> Iterator[Path]:
+    """The files that the command reads, and the folders whose every file it reads."""
+    from baselines.experiments.references import users_files, users_modules
+
+    for flag in _INPUT_FLAGS:
+        given = getattr(options, flag, None) or []
+        for path in map(Path, given if isinstance(given, list) else [given]):
+            if path.is_file():
+                yield path
+            elif path.is_dir() and flag != "scenario":  # a run's folder has room for more
+                yield from (path, *path.iterdir())
+    yield from agent_inputs(options)
+    yield from (*users_modules().values(), *users_files())
+
+
+def _replaceable(path: Path, kind: str) -> bool:
+    size = path.stat().st_size if path.exists() else 0
+    if size == 0 or size > _MAX_BYTES:
+        return size == 0
+    if kind in _LOOKS:
+        return re.fullmatch(_LOOKS[kind], path.read_bytes(), re.DOTALL) is not None
+    return stored_document(path, kind) is not None
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))

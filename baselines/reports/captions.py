@@ -1,0 +1,80 @@
+"""The sentences around a table: what ran, and what a reader must know before quoting it."""
+
+from collections.abc import Iterator, Sequence
+
+from abp_gym.utils import amount
+from baselines.agents.catalogue import CATALOGUE
+from baselines.reports.results import Document
+
+
+def setting(result: Document) -> str:
+    scenario, seeds = result["scenario"], result["seeds"]
+    load = (
+        "not computed" if result["load"] is None else f"{'at least ' * result['relaxed']}{result['load']:.3g}"
+    )
+    return (
+        f"{len(scenario['network']['nodes'])} nodes, {len(scenario['network']['links'])} links, "
+        f"{len(scenario['destinations'])} flows, load {load}; {result['slots']:,} slots, "
+        f"seeds {seeds[0]} to {seeds[-1]}" + ", sampled actions" * result["sampled"]
+    )
+
+
+def findings(result: Document, notes: bool = True) -> Iterator[str]:
+    """What holds for one scenario's table."""
+    if result["load"] is None:
+        yield "The network is too large to find its load in passing; abp-gym inspect finds it."
+    elif result["load"] > 1:
+        yield "The load is above 1: the network is overloaded, and no router can carry this traffic."
+    if result["scenario"]["arrivals"]["process"] == "recorded":
+        yield _trace(result)
+    if len(result["seeds"]) > 1 and any(each["backlog_ci95"] is None for each in result["agents"].values()):
+        yield "Where a backlog has no interval, every episode was the same."
+    if "bound" in result:
+        method = "exact" if result["bound_method"] == "exact" else "from prices, a little below the exact one"
+        yield f"Clairvoyant bound: {with_interval(result, 'bound')} ({method})."
+    if result["relaxed"]:
+        what = "load and the bound use" if "bound" in result else "load uses"
+        yield f"Under interference the {what} a relaxation, so the true figure can be higher."
+    for name, reason in result["skipped"].items():
+        yield f"{name} is left out: {reason.rstrip('.')}."
+    for note in result["notes"] if notes else ():
+        yield f"Note: {note.rstrip('.')}."
+
+
+def _trace(result: Document) -> str:
+    seeds, slots, recorded = result["seeds"], result["slots"], result["scenario"]["arrivals"]["shape"][0]
+    if result["windows"]:
+        span = f"{seeds[0] * slots + 1:,} to {(seeds[-1] + 1) * slots:,}"
+        text = f"The episodes are successive windows of the trace, slots {span} of {recorded:,}."
+    else:
+        advice = "; --windows gives each its own" if recorded >= 2 * slots else ""
+        text = f"Every episode replays slots 1 to {slots:,} of the trace's {recorded:,}{advice}."
+    long_load = result.get("long_runs", {}).get("load")
+    long = "" if long_load is None else f", and {long_load:.3g} in the long runs"
+    return f"{text} The load is that of these slots{long}."
+
+
+def legend(results: Sequence[Document]) -> Iterator[str]:
+    """What holds for all the tables."""
+    yield "Backlog is in packets and delay in slots; lower is better. ± gives the 95% interval over episodes."
+    if any(result["scenario"]["buffer"] is not None for result in results):
+        yield "Ranks, ratios and delays count a dropped packet as queued for the rest of its episode."
+    if order := results[0]["order"]:
+        served = "oldest" if order == "fifo" else "newest"
+        yield f"Median, 95th and 99th are percentiles of the packets' delays, with the {served} served first."
+    if long_runs := results[0].get("long_runs"):
+        yield (
+            f"Growth is in packets a slot, late in {long_runs['episodes']} runs of {long_runs['slots']:,} "
+            "slots. Queues that are still filling then count as diverging, even a single one."
+        )
+    for name in dict.fromkeys(name.partition("(")[0] for result in results for name in result["agents"]):
+        if name in CATALOGUE and CATALOGUE[name].remark:
+            yield f"{name} {CATALOGUE[name].remark}."
+
+
+def with_interval(entry: Document, key: str, like: float | None = None) -> str | None:
+    if entry.get(key) is None:
+        return None
+    value, interval = entry[key], entry[f"{key}_ci95"]
+    half = "" if interval is None else f" ± {amount((interval[1] - interval[0]) / 2, like or value)}"
+    return amount(value, like) + half
