@@ -43,13 +43,18 @@ nav:
   - index.md
   - The problem:
       - environment.md
+      - wireless.md
       - custom.md
       - files.md
   - Agents:
       - algorithms.md
+      - planning.md
       - training.md
+      - libraries.md
   - Measuring:
+      - suite.md
       - comparing.md
+      - evaluation.md
       - results.md
   - Reference:
       - api.md

@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from inspect import ismodule
 from typing import Any
 
 
@@ -11,4 +12,10 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 def _entries(name: str) -> str:
     module = importlib.import_module(name)
-    return "\n\n".join(f"::: {getattr(module, each).__module__}.{each}" for each in module.__all__)
+    values = {each: getattr(module, each) for each in module.__all__}
+    paths = (
+        f"{getattr(value, '__module__', name)}.{each}"
+        for each, value in values.items()
+        if not ismodule(value)
+    )
+    return "\n\n".join(f"::: {path}" for path in paths)

@@ -11,7 +11,14 @@ from baselines.agents.catalogue import CATALOGUE
 from baselines.cli.main import build_parser
 from tests.helpers import IDS
 
-MODULES = ["abp_gym", "abp_gym.sb3", "abp_gym.wrappers", "abp_gym.differentiable", "baselines"]
+MODULES = [
+    "abp_gym",
+    "abp_gym.sb3",
+    "abp_gym.suite",
+    "abp_gym.wrappers",
+    "abp_gym.differentiable",
+    "baselines",
+]
 _OURS = ("abp_gym", "baselines")
 
 
@@ -44,7 +51,7 @@ def names():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
-            found[path] = {} if name == "AssumptionWarning" else _parameters(value)
+            found[path] = _parameters(value) if callable(value) and name != "AssumptionWarning" else {}
             for member in _members(value) if isinstance(value, type) else ():
                 method = getattr(value, member, None)
                 found[f"{path}.{member}"] = _parameters(method) if inspect.isfunction(method) else {}
