@@ -6,7 +6,7 @@ from abp_gym.envs.nodes import parallel_env
 from abp_gym.envs.single import BackpressureEnv
 from abp_gym.envs.vector import BackpressureVectorEnv
 from abp_gym.evaluation.agent import Agent
-from abp_gym.evaluation.bounds.exact import clairvoyant_bound
+from abp_gym.evaluation.bounds.clairvoyant import clairvoyant_bound
 from abp_gym.evaluation.episodes import Evaluation, evaluate
 from abp_gym.evaluation.verdict import Stability, stability
 from abp_gym.files import load_network

@@ -1,6 +1,5 @@
 """Real backbones from topohub: which are for testing, which for training, and capacities for them."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -52,7 +51,10 @@ def draw_backbone(rng: np.random.Generator, name: str) -> Network:
     rank = np.argsort(np.argsort(-importance)) / len(importance)  # (n,) from 0, the most central, towards 1
     core = rng.uniform(0.35, 0.65)
     tier = np.searchsorted(np.linspace(core, 1, len(classes))[:-1], rank)
-    return replace(network, capacity=classes[tier[network.links].max(axis=1)], notes=())
+    capacity = classes[tier[network.links].max(axis=1)]
+    return Network(
+        network.nodes, network.links, capacity, name, network.positions, network.demands, scale=None
+    )
 
 
 def demand_matrix(network: Network) -> Floats:

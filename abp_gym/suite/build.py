@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from abp_gym.envs.single import BackpressureEnv
-from abp_gym.evaluation.bounds.exact import clairvoyant_bound
+from abp_gym.evaluation.bounds.clairvoyant import clairvoyant_bound
 from abp_gym.files import write_whole
 from abp_gym.model.scenario import Scenario
 from abp_gym.scenarios.keywords import make_scenario
@@ -48,7 +48,7 @@ def task_record(family: str, index: int) -> Record:
     env.reset(seed=seed)
     action = env.action_space.sample()  # which has no bearing on the arrivals
     arrived = sum(env.step(action)[4]["arrived"] for _ in range(SLOTS))
-    bound = float(clairvoyant_bound(env, seed=seed, slots=SLOTS))
+    bound = float(clairvoyant_bound(env, seed=seed, slots=SLOTS, method="prices", progress=False))
     return {
         "name": f"{family}-{index}",
         "family": family,

@@ -22,9 +22,20 @@ class Score:
 
     Attributes:
         outcomes: one for each task that was run.
+
+    Raises:
+        ValueError: a backlog is below its task's bound, which no router can do.
     """
 
     outcomes: tuple[Outcome, ...]
+
+    def __post_init__(self) -> None:
+        for outcome in self.outcomes:
+            if outcome.backlog is not None and not outcome.backlog >= outcome.bound:
+                raise ValueError(
+                    f"the backlog in {outcome.task}, {outcome.backlog:.7g}, is below the bound of "
+                    f"{outcome.bound:.7g}; either the agent changed the env, or this is a fault of abp-gym"
+                )
 
     @property
     def score(self) -> float:
@@ -84,10 +95,11 @@ def score(make_agent: Callable[[Any], Any], *, families: str | Iterable[str] = F
     """Run an agent on the test tasks, in this process. `abp-gym score` adds workers and resuming.
 
     Args:
-        make_agent: called with each task's env, to give an agent that `evaluate` takes. A class will do.
+        make_agent: called with each task's env, to give an agent that `evaluate` takes, or that agent and
+            the env in the wrappers that it needs. An agent's class will do.
         families: fewer than all make a partial score.
     """
-    if not callable(make_agent):
+    if not callable(make_agent) or (hasattr(make_agent, "predict") and not isinstance(make_agent, type)):
         raise ValueError(
             "each task is another network, so give a class or a function that makes an agent for an env, "
             f"not {make_agent!r}"

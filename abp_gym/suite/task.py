@@ -6,13 +6,16 @@ import time
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from abp_gym.envs.single import BackpressureEnv
 from abp_gym.evaluation.episodes import evaluate
-from abp_gym.model.scenario import Scenario
+from abp_gym.evaluation.policies import as_predict, warn_of_other_scale
+from abp_gym.model.scenario import Scenario, scenario_of
+from abp_gym.scenarios.storage import to_document
 from abp_gym.suite.families import FAMILIES
-from abp_gym.suite.storage import NAME, read_records, unpack
+from abp_gym.suite.storage import read_records, unpack
 from abp_gym.utils.checks import one_of, whole_number
 
 
@@ -22,20 +25,25 @@ class Outcome:
 
     Attributes:
         task, family: their names.
-        score: the task's bound over the agent's mean backlog; 0 if the agent failed.
+        bound: the task's.
         backlog: the mean number of queued packets.
         rounds: the agent's `rounds` there; None for a central agent.
-        decision_seconds: the mean CPU time of `predict`, after the first slot, which may compile.
+        decision_seconds: the mean CPU time of a decision, without the slowest 1%, which may compile.
         failure: what the agent raised, if it did; the three above are then None.
     """
 
     task: str
     family: str
-    score: float
+    bound: float
     backlog: float | None = None
     rounds: int | None = None
     decision_seconds: float | None = None
     failure: str | None = None
+
+    @property
+    def score(self) -> float:
+        """The bound over the backlog; 0 after a failure."""
+        return 0.0 if self.backlog is None else self.bound / self.backlog
 
 
 @dataclass(frozen=True)
@@ -60,33 +68,34 @@ class Task:
     bound: float
 
     def run(self, make_agent: Callable[[Any], Any]) -> Outcome:
-        """Play the episode with `make_agent(env)`. An agent that raises an exception scores 0.
-
-        Raises:
-            ValueError: the score would be meaningless, as the traffic was not the task's or the bound
-                was beaten.
-        """
-        env = BackpressureEnv(scenario=self.scenario)
+        """Play the episode with the agent that `make_agent(env)` gives. An exception makes it score 0."""
         try:
-            agent = make_agent(env)
-            rounds = getattr(agent, "rounds", None)
-            rounds = None if rounds is None else whole_number("the agent's rounds", rounds, least=0)
-            timed = _Timed(agent)
-            result = evaluate(timed, env, episodes=1, slots=self.slots, seed=self.seed)
+            return self._play(make_agent)
         except Exception as error:  # a user's agent can raise anything
-            return Outcome(self.name, self.family, 0.0, failure=_reason(error))
+            return Outcome(self.name, self.family, self.bound, failure=_reason(error))
+
+    def _play(self, make_agent: Callable[[Any], Any]) -> Outcome:
+        env = BackpressureEnv(scenario=self.scenario)
+        made = make_agent(env)
+        agent, env = made if isinstance(made, tuple) else (made, env)
+        if to_document(scenario_of(env)) != to_document(self.scenario):
+            raise ValueError("the agent's env has another scenario; wrap the env that is given")
+        rounds = getattr(agent, "rounds", None)
+        rounds = None if rounds is None else whole_number("the agent's rounds", rounds, least=0)
+        predict, seconds = as_predict(agent), []
+        warn_of_other_scale(agent, env)
+
+        def timed(observation: Any, state: Any, episode_start: Any, deterministic: bool) -> Any:
+            start = time.process_time()
+            answer = predict(observation, state, episode_start, deterministic)
+            seconds.append(time.process_time() - start)
+            return answer
+
+        result = evaluate(timed, env, episodes=1, slots=self.slots, seed=self.seed)
         if not math.isclose(result.arrived.sum(), self.arrived, rel_tol=1e-9):
-            raise ValueError(
-                f"{result.arrived.sum():.0f} packets arrived in {NAME}'s {self.name}, and not "
-                f"{self.arrived:.0f}, so its bound does not apply; an agent must not step or reset the env"
-            )
-        if result.backlog < self.bound:
-            raise ValueError(
-                f"a backlog of {result.backlog:.7g} in {NAME}'s {self.name} is below the bound, "
-                f"{self.bound:.7g}; either the agent changed the env, or this is a fault of abp-gym"
-            )
-        seconds = sum(timed.seconds[1:]) / (self.slots - 1)
-        return Outcome(self.name, self.family, self.bound / result.backlog, result.backlog, rounds, seconds)
+            raise ValueError("the traffic was not the task's, so its bound does not apply")
+        usual = sorted(seconds)[: len(seconds) - len(seconds) // 100]
+        return Outcome(self.name, self.family, self.bound, result.backlog, rounds, fmean(usual))
 
 
 def tasks(families: str | Iterable[str] = FAMILIES) -> tuple[Task, ...]:
@@ -101,24 +110,6 @@ def tasks(families: str | Iterable[str] = FAMILIES) -> tuple[Task, ...]:
 @functools.cache
 def _stored_tasks(family: str) -> list[Task]:
     return [Task(scenario=unpack(record.pop("scenario")), **record) for record in read_records(family)]
-
-
-class _Timed:
-    """An agent whose `predict` keeps its signature, and records each call's CPU time."""
-
-    def __init__(self, agent: Any) -> None:
-        if not callable(getattr(agent, "predict", None)):
-            raise ValueError(f"an agent needs a predict method, and {type(agent).__name__} has none")
-        self.seconds: list[float] = []
-
-        @functools.wraps(agent.predict)
-        def predict(*arguments: Any, **keywords: Any) -> Any:
-            start = time.process_time()
-            answer = agent.predict(*arguments, **keywords)
-            self.seconds.append(time.process_time() - start)
-            return answer
-
-        self.predict = predict
 
 
 def _reason(error: Exception) -> str:
