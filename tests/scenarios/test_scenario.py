@@ -74,6 +74,8 @@ def test_random_scenarios_are_feasible_and_like_the_papers():
         },
         {"arrivals": Switching(3, [[(0, 0), (1, 1)], [(0, 1), (1, 0)]]), "dynamics": "paper"},
         {"arrivals": np.random.default_rng(0).random((30, 4, 4))},
+        {"interference": "two-hop"},
+        {"fading": 0.5},
     ],
 )
 def test_a_saved_scenario_loads_exactly(keywords, tmp_path):
@@ -94,14 +96,27 @@ def test_a_format_1_scenario_opens():
     assert (scenario.buffer, scenario.failures) == (9, Failures(4, 2))
 
 
+def test_a_format_2_scenario_opens():
+    scenario = load_scenario(STORED / "scenario-2.json")
+    assert (scenario.interference, scenario.fading, scenario.failures) == (1.5, 2, Failures(4, 2))
+    assert scenario.network.positions.tolist() == [[0, 0], [1, 0], [2, 0], [3.5, 0]]
+    assert scenario.rates[:, 0].tolist() == [0.5, 0, 0, 0]
+
+
+def test_only_a_wireless_scenario_needs_format_2():
+    keywords = [{}, {"fading": 0}, {"fading": 1}, {"interference": "node"}]
+    assert [to_document(make_scenario(**each))["format"] for each in keywords] == [1, 1, 2, 2]
+    assert to_document(make_scenario()).keys() == json.loads((STORED / "scenario-1.json").read_text()).keys()
+
+
 def test_a_newer_format_and_unsavable_code_are_refused(tmp_path):
     path = tmp_path / "s.json"
-    path.write_text(json.dumps(to_document(make_scenario()) | {"format": 2}))
+    path.write_text(json.dumps(to_document(make_scenario()) | {"format": 3}))
     with pytest.raises(ValueError, match="upgrade"):
         load_scenario(path)
     with pytest.raises(ValueError, match="is code"):
         save_scenario(make_scenario(arrivals=lambda rng, slot, rates: rates), path)
-    assert json.loads(path.read_text())["format"] == 2
+    assert json.loads(path.read_text())["format"] == 3
 
 
 JSON = st.recursive(
@@ -114,7 +129,7 @@ JSON = st.recursive(
 @pytest.mark.parametrize("section", [None, "network", "arrivals"])
 @given(data=st.data())
 def test_a_damaged_scenario_loads_or_gives_a_clear_error(section, data):
-    document = to_document(make_scenario(arrivals=np.ones((2, 10, 5))))
+    document = to_document(make_scenario(arrivals=np.ones((2, 10, 5)), interference="node", fading=1))
     entries = document[section] if section else document
     entries[data.draw(st.sampled_from(sorted(entries)))] = data.draw(JSON)
     try:
