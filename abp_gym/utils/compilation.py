@@ -1,37 +1,74 @@
 """How the hot loops are compiled, and how they use more than one core."""
 
 import os
-from collections.abc import Callable
+import pickle
+import zlib
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
 import numba
-import numpy as np
-from numba.core.caching import FunctionCache
-
-from abp_gym.utils.arrays import Ints
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# A hand-over to another thread costs about as much as simulating this many link-flow pairs.
-_WORK_PER_THREAD = 100_000
 _THREADS: int = numba.config.NUMBA_NUM_THREADS
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Two short cuts rely on how Numba works inside, so they are taken only with releases that they were
+# tested on: loading code without setting up the compiler, and calling it without counting references.
+_SHORT_CUTS = numba.version_info.short in {(0, 68)}
 
 
-# _QuickCache reaches into Numba, so it is used only with releases that it was tested on.
-_QUICK_CACHE_VERSIONS = {(0, 68)}
+class _CheckedCode(CompileResultCacheImpl):
+    """Machine code with a checksum, since running damaged code would crash the process."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        code = dumps(super().reduce(result))
+        return zlib.crc32(code), code
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, code = stored
+        if zlib.crc32(code) != checksum:
+            raise ValueError("the cached code is damaged")
+        return super().rebuild(context, pickle.loads(code))
 
 
-class _QuickCache(FunctionCache):
-    """Loads compiled code without first setting up the compiler, which is a third of our start-up time."""
+class _ForgivingCache(FunctionCache):
+    """Numba's cache, except that a file which cannot be read or written only means compiling again."""
+
+    _impl_class = _CheckedCode
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            result = self._load(signature, context)
+            # Two processes that save at once can leave one's code under the other's signature.
+            if result is None or result.signature.args == tuple(signature):
+                return result
+        except Exception:  # a damaged pickle can raise anything
+            pass
+        return self._forget()
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception:  # the index may now name a file that holds older code
+            self._forget()
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        if not _SHORT_CUTS:
+            return super().load_overload(signature, context)
         from numba.core.runtime import rtsys
 
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+        return self._load_overload(signature, context)
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
 
 
 def compiled(function: Function) -> Function:
@@ -39,12 +76,18 @@ def compiled(function: Function) -> Function:
 
     No fast-math: sums keep their order, so results are the same on every processor.
     """
-    try:
-        kernel = numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # Numba found no folder for its cache
-        return numba.njit(function, nogil=True, error_model="numpy")
-    if numba.version_info.short in _QUICK_CACHE_VERSIONS:
-        kernel._cache = _QuickCache(function)
+    return _cached(function, _OPTIONS)
+
+
+def compiled_in_place(function: Function) -> Function:
+    """Like `compiled`, for a function that makes no array. Each array argument then costs half as much."""
+    return _cached(function, _OPTIONS | {"_nrt": False} if _SHORT_CUTS else _OPTIONS)
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    kernel = numba.njit(function, **options)
+    with suppress(RuntimeError):  # Numba found no folder for its cache
+        kernel._cache = _ForgivingCache(function)  # where `cache=True` puts Numba's own
     return kernel
 
 
@@ -53,20 +96,18 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, inline="always", error_model="numpy")
 
 
-def threads_for(lanes: int, work_per_lane: int) -> int:
-    """How many threads pay."""
-    return max(1, min(lanes * work_per_lane // _WORK_PER_THREAD, _THREADS, lanes))
+def threads_for(tasks: int) -> int:
+    return max(1, min(tasks, _THREADS))
 
 
-def in_threads(threads: int, kernel: Callable[..., None], lanes: Ints, *arguments: Any) -> None:
-    """Call `kernel(part, *arguments)` on parts that cover the lanes.
+def in_threads(function: Callable[..., None], calls: Sequence[Sequence[Any]]) -> None:
+    """Call the function with each of these lists of arguments, all at once.
 
     Numba's own `parallel=True` would make forked workers abort, so these are Python threads.
     """
-    first, *rest = np.array_split(lanes, threads)
-    others = [_pool(os.getpid()).submit(kernel, part, *arguments) for part in rest]
+    others = [_pool(os.getpid()).submit(function, *arguments) for arguments in calls[1:]]
     try:
-        kernel(first, *arguments)
+        function(*calls[0])
     finally:
         for other in others:
             other.result()
