@@ -1,5 +1,6 @@
 """A native vector environment for Stable-Baselines3, which refuses Gymnasium's. Needs the `train` extra."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,8 +8,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from abp_gym.envs.base import checked_render_mode
 from abp_gym.envs.vector import BackpressureVectorEnv
 from abp_gym.model.scenario import Scenario
+from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.simulation.simulator import INFO_KEYS
 from abp_gym.utils.arrays import Bools, Floats, Floats32
 from abp_gym.utils.checks import require
@@ -34,6 +37,7 @@ class BackpressureVecEnv(VecEnv):
             raise ValueError(f"{id} is not an abp-gym environment")
         self._lanes = lanes
         self._actions: Any = None
+        self._fixed = {*dir(lanes), *inspect.signature(make_scenario).parameters}
         super().__init__(num_envs, lanes.single_observation_space, lanes.single_action_space)
         if seed is not None:
             self.seed(seed)
@@ -69,12 +73,24 @@ class BackpressureVecEnv(VecEnv):
         return self._lanes.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        value = getattr(self._lanes, attr_name)
-        return [value[lane] if attr_name == "queues" else value for lane in self._get_indices(indices)]
+        """The attribute as each lane's single env would give it."""
+        if attr_name in ("action_space", "observation_space"):
+            attr_name = f"single_{attr_name}"
+        name = "_generators" if attr_name == "np_random" else attr_name
+        value, per_lane = getattr(self._lanes, name), name in ("queues", "_generators")
+        return [value[lane] if per_lane else value for lane in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set `max_episode_steps`, `render_mode` or a name of your own. The scenario cannot be changed."""
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError(f"the lanes share their attributes, so {attr_name} cannot be set for only some")
+        if attr_name in ("max_episode_steps", "_max_episode_steps"):  # the second is TimeLimit's name
+            attr_name = "max_episode_steps"
+        elif attr_name == "render_mode":
+            self.render_mode = checked_render_mode(value)
+            self._lanes._close_viewer()
+        elif attr_name in self._fixed:
+            raise ValueError(f"{attr_name} is fixed when the env is made; make a new env to change it")
         setattr(self._lanes, attr_name, value)
 
     def env_method(

@@ -50,6 +50,8 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         self._simulator = Simulator(make_scenario(**keywords), self.num_envs)
         self._generators: list[Any] = [None] * self.num_envs
         self._everyone = np.ones(self.num_envs, dtype=np.bool_)
+        self._no_one = ~self._everyone
+        self._info_keys = [(key, f"_{key}") for key in self._simulator.info_keys]
         self._ended: Bools | None = None  # the lanes that wait for their reset, if any do
         self.max_episode_steps = max_episode_steps
         self.single_action_space = self._simulator.codec.action_space()
@@ -104,18 +106,19 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
             self._slots_left -= 1
         else:
             totals = self._step_past_an_end(actions, self._ended)
-        rewards = simulator.reward(Totals(*totals))
-        terminated, truncated = np.zeros((2, self.num_envs), dtype=np.bool_)
+        rows = list(totals)
+        rewards = simulator.reward(Totals._make(rows))
+        terminated, truncated = self._no_one.copy(), self._no_one.copy()
         infos: dict[str, Any] = {}
         if self._slots_left <= 0:
             truncated = simulator.slots >= self._last_slot
             if self._autoreset is AutoresetMode.SAME_STEP:
                 infos = self._final_infos(totals, truncated)
-                totals = np.where(truncated, 0.0, totals)
+                rows = list(np.where(truncated, 0.0, totals))
                 self._restart(truncated)
             elif truncated.any():
                 self._ended = truncated.copy()
-        return self._observe(), rewards, terminated, truncated, infos | self._infos(totals, self._everyone)
+        return self._observe(), rewards, terminated, truncated, self._infos(rows, self._everyone) | infos
 
     def render(self) -> Any:
         if self.render_mode in (None, "human"):
@@ -165,9 +168,9 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
             "_final_info": ended.copy(),
         }
 
-    def _infos(self, totals: Floats, present: Bools) -> dict[str, Any]:
+    def _infos(self, totals: Floats | list[Floats], present: Bools) -> dict[str, Any]:
         """Gymnasium's layout: an array for each key, and under _key the lanes that have it."""
         infos: dict[str, Any] = {}
-        for key, values in zip(self._simulator.info_keys, totals, strict=False):
-            infos[key], infos[f"_{key}"] = values, present.copy()
+        for row, (key, mask_key) in enumerate(self._info_keys):
+            infos[key], infos[mask_key] = totals[row], present.copy()
         return infos

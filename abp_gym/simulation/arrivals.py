@@ -28,21 +28,21 @@ class _Law:
     """Independent draws from one law, with means (n, K)."""
 
     def __init__(self, law: str, means: Floats, lanes: int) -> None:
-        self.keys: Bits = np.zeros((2, lanes), dtype=np.uint64)  # for the amounts, and for bursts
+        self._keys: Bits = np.zeros(lanes, dtype=np.uint64)
         self._law = law
         self._means = means.flatten()
         self._tables = poisson_tables(self._means) if law == "poisson" else None
 
-    def restart(self, lane: int, keys: Bits) -> None:
-        self.keys[:, lane] = keys
+    def restart(self, lanes: Ints, keys: Bits) -> None:
+        self._keys[lanes] = keys[:, 0]
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
         if self._tables is not None:
-            draw_from_tables(lanes, self.keys[0], slots, *self._tables, out)
+            draw_from_tables(lanes, self._keys, slots, *self._tables, out)
         elif self._law == "poisson":
-            draw_poisson(lanes, self.keys[0], slots, self._means, out)
+            draw_poisson(lanes, self._keys, slots, self._means, out)
         elif self._law == "uniform":
-            draw_uniform(lanes, self.keys[0], slots, self._means, out)
+            draw_uniform(lanes, self._keys, slots, self._means, out)
         else:
             out[lanes] = self._means
 
@@ -74,10 +74,15 @@ class _BurstyLaw(_Law):
         super().__init__(bursty.law, scenario.rates * (bursty.on + bursty.off) / bursty.on, lanes)
         self._bursty = bursty
         self._on = np.zeros((lanes, scenario.rates.size), dtype=np.bool_)  # (L, n * K)
+        self._burst_keys: Bits = np.zeros(lanes, dtype=np.uint64)
+
+    def restart(self, lanes: Ints, keys: Bits) -> None:
+        super().restart(lanes, keys)
+        self._burst_keys[lanes] = keys[:, 1]
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
         super().draw(lanes, slots, out)
-        flip(lanes, self.keys[1], slots, self._bursty.on, self._bursty.off, self._on)
+        flip(lanes, self._burst_keys, slots, self._bursty.on, self._bursty.off, self._on)
         _silence_sources(lanes, self._on, out)
 
 
@@ -93,7 +98,7 @@ class _Replay:
         self._trace = trace  # (T, n, K)
         self._starts = starts  # (L,)
 
-    def restart(self, lane: int, keys: Bits) -> None:
+    def restart(self, lanes: Ints, keys: Bits) -> None:
         """Every episode replays the same trace."""
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
@@ -114,8 +119,9 @@ class _UserProcess:
         self._scenario = scenario
         self._running: dict[int, Callable[..., Any]] = {}
 
-    def restart(self, lane: int, keys: Bits) -> None:
-        self._running[lane] = partial(copy.deepcopy(self._process), np.random.default_rng(keys))
+    def restart(self, lanes: Ints, keys: Bits) -> None:
+        for lane, seed in zip(lanes.tolist(), keys, strict=True):
+            self._running[lane] = partial(copy.deepcopy(self._process), np.random.default_rng(seed))
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
         for lane in lanes.tolist():
@@ -133,7 +139,7 @@ class _UserProcess:
 
 
 def arrival_source(scenario: Scenario, lanes: int, trace_starts: Ints) -> _Law | _Replay | _UserProcess:
-    """An object with `restart(lane, two keys)` and `draw(lanes, slots, out (L, n * K))`."""
+    """An object with `restart(lanes, two keys each)` and `draw(lanes, slots, out (L, n * K))`."""
     match scenario.arrivals:
         case str(law):
             return _Law(law, scenario.rates, lanes)

@@ -9,9 +9,10 @@ from gymnasium.spaces import Box
 from abp_gym.model.scenario import Scenario
 from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from abp_gym.utils.checks import float_array
-from abp_gym.utils.compilation import compiled
+from abp_gym.utils.compilation import compiled, compiled_in_place
 
 HIGH = 2.0**100  # a finite bound that no episode reaches
+_FLOAT32 = np.dtype(np.float32)  # quicker to compare with than the type
 
 
 class Observation(NamedTuple):
@@ -81,37 +82,39 @@ class Codec:
 
 def checked_actions(actions: Any, shape: tuple[int, ...]) -> Floats32:
     """The actions as finite float32 numbers in one block of memory. They must have this shape."""
-    if type(actions) is not np.ndarray or actions.dtype != np.float32 or not actions.flags.carray:
+    if type(actions) is not np.ndarray or actions.dtype != _FLOAT32 or not actions.flags.carray:
         wide = float_array("the action", actions)
         # Clip before narrowing, which would turn a large finite value into infinity.
         actions = np.clip(wide, -1.0, 1.0, out=wide, where=np.isfinite(wide)).astype(np.float32)
     if actions.shape != shape:
         raise ValueError(f"the action must have shape {shape}, not {actions.shape}")
-    if not _all_finite(actions):
+    if not _all_finite(actions.ravel()):
         index = np.argwhere(~np.isfinite(actions))[0]
         raise ValueError(f"the action must be finite, but entry {index.tolist()} is {actions[tuple(index)]}")
     return actions
 
 
-@compiled
-def _all_finite(actions: Floats32) -> bool:
-    values, bad = actions.reshape(-1), np.int32(0)
+@compiled_in_place
+def _all_finite(values: Floats32) -> bool:
+    bad = np.int32(0)
     for i in range(len(values)):  # no early exit, so that it vectorises
         bad |= np.int32(not abs(values[i]) < np.float32(np.inf))
     return bool(bad == 0)
 
 
-@compiled
+@compiled_in_place
 def observe(
-    lanes: Ints, queues: Floats, arrivals: Floats, capacity: Floats, slots: Ints, unit: float, out: Floats32
+    out: Floats32, queues: Floats, arrivals: Floats, capacity: Floats, slots: Ints, unit: float
 ) -> None:
     """Write observations (L, size) from queues and arrivals (L, n * K), capacity (L, E) and slots (L,)."""
     cells, factor = queues.shape[1], 1 / unit
-    for lane in lanes:
-        for values, start in ((queues, 0), (arrivals, cells), (capacity, 2 * cells)):
-            part = out[lane, start:]
-            for i in range(values.shape[1]):
-                part[i] = values[lane, i] * factor
+    for lane in range(len(out)):
+        for cell in range(cells):
+            out[lane, cell] = queues[lane, cell] * factor
+        for cell in range(cells):
+            out[lane, np.uint64(cells + cell)] = arrivals[lane, cell] * factor
+        for link in range(capacity.shape[1]):
+            out[lane, np.uint64(2 * cells + link)] = capacity[lane, link] * factor
         out[lane, -1] = slots[lane] == 0
 
 

@@ -93,15 +93,18 @@ def _by_rejection(key: np.uint64, mean: float) -> float:
 @compiled
 def draw_from_tables(lanes: Ints, keys: Bits, slots: Ints, tables: Bits, rows: Bits, out: Floats) -> None:
     """out (L, C) by the alias method, cell c from tables[rows[c]]: one look-up and no branch."""
-    last_column = np.uint64(tables.shape[1] - 1)
-    for lane in lanes:
-        key, first, drawn = keys[lane], slots[lane] * len(rows), out[lane]
-        for cell in range(len(rows)):
-            bits = _bits(key, first + cell)
-            column = bits & last_column
-            entry = tables[rows[cell], column]
-            alias = entry & _LOW_BITS
-            drawn[cell] = np.int64(alias + np.uint64((bits | _LOW_BITS) < entry) * (column - alias))
+    cells, last_column = len(rows), np.uint64(tables.shape[1] - 1)
+    bits, entries = np.empty(cells, np.uint64), np.empty(cells, np.uint64)
+    for lane in lanes:  # in three passes, so that the first and the last vectorise
+        key, first = keys[lane], slots[lane] * cells
+        for cell in range(cells):
+            bits[cell] = _bits(key, first + cell)
+        for cell in range(cells):
+            entries[cell] = tables[rows[cell], bits[cell] & last_column]
+        for cell in range(cells):
+            column, alias = bits[cell] & last_column, entries[cell] & _LOW_BITS
+            kept = np.uint64((bits[cell] | _LOW_BITS) < entries[cell])
+            out[lane, cell] = np.int32(alias + kept * (column - alias))
 
 
 def poisson_tables(means: Floats) -> tuple[Bits, Bits] | None:

@@ -1,178 +1,179 @@
 """One slot of the network, for a batch of lanes. This is the only compiled copy of the dynamics.
 
-Arrays over (node, flow) or (link, flow) are flat: entry [i, k] is at i * K + k. Indices are
-unsigned, which spares Numba a test for negative ones and lets the loops vectorise.
+The code is that of one lane, and runs on `packs` of several. Arrays over (node, flow) or (link, flow)
+are flat: entry [i, k] is at i * K + k.
 """
 
-import numpy as np
+import math
 
-from abp_gym.utils.arrays import Bits, Floats, Floats32, Ints, Links
-from abp_gym.utils.compilation import compiled, inlined
+from abp_gym.model.rewards import Totals
+from abp_gym.simulation.packs import Packs, carve, gather, group_at, scatter, workspace, zero_for
+from abp_gym.utils.arrays import Floats, Floats32, Ints
+from abp_gym.utils.compilation import compiled_in_place, inlined
+
+Sized = tuple[int, ...]  # only its length counts, which is a compile-time constant
+_TOTALS = len(Totals._fields)
 
 
-def unrolled_flows(flows: int) -> tuple[int, ...]:
-    """A tuple's length is a compile-time constant, so the loops over this many flows are unrolled.
-
-    That saves a fifth of the time, at the cost of a compilation, so only the default number gets it.
-    """
+def unrolled_flows(flows: int) -> Sized:
+    """Unrolling the loops over flows costs a compilation, so only the default number gets it."""
     return (0,) * flows if flows == 5 else ()
 
 
-@inlined
-def _shares(
-    flows: np.uint64, action: Floats32, barred: Bits, capacity: Floats, shares: Floats32, worth: Floats
-) -> None:
-    """An action's shares, and the packets that a whole share is worth on each link."""
-    for cell in range(len(shares)):
-        shares[cell] = min(max(action[cell], np.float32(0)), np.float32(1))
-    for cell in barred:
-        shares[cell] = 0.0
-    for link in range(np.uint64(len(worth))):
-        total = 0.0
-        for k in range(flows):
-            total += shares[link * flows + k]
-        worth[link] = total
-    for link in range(len(worth)):
-        worth[link] = capacity[link] / max(worth[link], 1.0)
+def slot_workspace(nodes: int, links: int, flows: int, width: int) -> Floats:
+    """What one thread's `bid` and `advance` carve up."""
+    return workspace(_TOTALS + 4 * nodes * flows + links + links * flows, width)
 
 
 @inlined
-def _ask(flows: np.uint64, shares: Floats32, worth: Floats, links: Links, out: Floats) -> None:
-    """Sum the rates r = shares * worth into out(r)."""
-    out[:] = 0.0
-    for link in range(np.uint64(len(links))):
-        first, sender, per_share = link * flows, links[link, 0] * flows, worth[link]
-        for k in range(flows):
-            out[sender + k] += shares[first + k] * per_share
-
-
-@inlined
-def _limit_to_held(queues: Floats, out: Floats, served: Floats) -> None:
-    """served = min(1, q / out(r)), and out(r) becomes out(x)."""
-    for cell in range(len(queues)):
-        sent = min(queues[cell], out[cell])
-        served[cell] = sent / max(out[cell], 1e-300)
-        out[cell] = sent
-
-
-@inlined
-def _carry(
-    flows: np.uint64,
-    shares: Floats32,
-    worth: Floats,
-    served: Floats,
-    links: Links,
-    inflow: Floats,
-    carried: Floats,
-    moves: Floats,
-) -> None:
-    """Sum x = r * served into in(x), and into each link's total."""
-    inflow[:] = 0.0
-    for link in range(np.uint64(len(links))):
-        first, sender, receiver = link * flows, links[link, 0] * flows, links[link, 1] * flows
-        per_share, total = worth[link], 0.0
-        for k in range(flows):
-            moved = shares[first + k] * per_share * served[sender + k]
-            inflow[receiver + k] += moved
-            total += moved
-        carried[link] = total
-        if len(moves):
-            for k in range(flows):
-                moves[first + k] = shares[first + k] * per_share * served[sender + k]
-
-
-@inlined
-def _drop_overflow(queues: Floats, buffer: float, lost: Floats, drops: Floats) -> float:
-    dropped = 0.0
-    for cell in range(len(queues)):
-        if queues[cell] > buffer:
-            dropped += queues[cell] - buffer
-            lost[cell % len(lost)] += queues[cell] - buffer
-            if len(drops):
-                drops[cell] = queues[cell] - buffer
-            queues[cell] = buffer
-    return dropped
-
-
-@inlined
-def _sum(values: Floats) -> float:
-    """Loading a cached kernel that calls NumPy's `sum` makes Numba import SciPy, which is slow."""
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
+def _clip(shares: Packs, link: int, flows: int, zero: float) -> float:
+    """Keep a link's shares within [0, 1], and return their sum."""
+    total = zero
+    for cell in range(link * flows, (link + 1) * flows):
+        shares[cell] = min(max(shares[cell], 0.0), 1.0)
+        total += shares[cell]
     return total
 
 
-@compiled
+@compiled_in_place
 def bid(
     lanes: Ints,
+    space: Floats,
     actions: Floats32,
     capacity: Floats,
-    links: Links,
-    hops: Floats,
+    bids: Floats,  # (L, E), written
+    group_size: Sized,
+    unrolled: Sized,
+    links: Ints,
+    barred: Ints,
     conserving: bool,
     queues: Floats,
-    bids: Floats,
 ) -> None:
-    """bids (L, E): the total rate asked of each link on which something would move, and 0 elsewhere."""
-    flows = actions.shape[1] // len(links)
-    for lane in lanes:
+    """The total rate asked of each link on which something would move, and 0 for the others."""
+    flows, cells = len(unrolled) or actions.shape[1] // len(links), queues.shape[1]
+    zero, q = zero_for(group_size), carve(space, group_size, 0)
+    asked, shares = carve(space, group_size, cells), carve(space, group_size, cells + len(links))
+    for first in range(0, len(lanes), len(group_size)):
+        group = group_at(lanes, first, group_size)
+        gather(actions, group, shares)
+        gather(capacity, group, asked)
+        gather(queues, group, q)
+        for cell in barred:
+            shares[cell] = zero
         for link in range(len(links)):
-            total, moves = 0.0, False
-            for k in range(flows):
-                cell = links[link, 0] * flows + k
-                share = min(max(actions[lane, link * flows + k], 0.0), 1.0) * (hops[cell] > 0)
-                total += share
-                moves |= share > 0 and (queues[lane, cell] > 0 or not conserving)
-            bids[lane, link] = capacity[lane, link] * min(total, 1.0) * moves
+            total = _clip(shares, link, flows, zero)
+            moving, sender = total, links[link, 0] * flows
+            if conserving:
+                moving = zero
+                for k in range(flows):
+                    moving += min(shares[link * flows + k], q[sender + k])
+            asked[link] = asked[link] * min(total, 1.0) * (moving > 0.0)
+        scatter(bids, group, asked)
 
 
-@compiled
+@compiled_in_place
 def advance(
     lanes: Ints,  # the lanes to advance
+    space: Floats,  # from `slot_workspace`
     actions: Floats32,  # (L, E * K)
-    arrivals: Floats,  # (L, n * K), 0 at destinations
-    capacity: Floats,  # (L, E)
-    links: Links,  # (E, 2)
-    barred: Bits,  # the entries of an action for links that leave the flow's destination
-    sinks: Bits,  # (K,) where each flow's destination is in a flat (n * K) array
-    hops: Floats,  # (n * K,)
-    unrolled: tuple[int, ...],  # from `unrolled_flows`
+    capacity: Floats,  # (L, E), 0 on links that are down or silenced
+    totals: Floats,  # (7, L), written in the order of Totals, with `silenced` at 0
+    moved: Floats,  # (L, E * K), written; or (L, 0)
+    drops: Floats,  # (L, n * K), written if there is a buffer; or (L, 0)
+    group_size: Sized,  # lanes that run together: 1, or a pack's width
+    unrolled: Sized,  # from `unrolled_flows`
+    links: Ints,  # (E, 2)
+    barred: Ints,  # the entries of an action for links that leave the flow's destination
     conserving: bool,
-    buffer: float,
     queues: Floats,  # (L, n * K), updated
+    sinks: Ints,  # (K,) where each flow's destination is in a flat (n * K) array
+    hops: Floats,  # (n * K,)
+    buffer: float,
+    arrivals: Floats,  # (L, n * K), 0 at destinations
     lost: Floats,  # (L, K), updated
-    slots: Ints,  # (L,), updated
     carried: Floats,  # (L, E), written
-    totals: Floats,  # (7, L), written in the order of Totals
-    moves: Floats,
-    drops: Floats,
+    slots: Ints,  # (L,), updated
 ) -> None:
-    """q' = max(0, q - out(x) + in(x) + a), where x = r under the paper's dynamics."""
-    flows = np.uint64(len(unrolled) or len(sinks))
-    shares, worth = np.empty(actions.shape[1], np.float32), np.empty(len(links))
-    out, inflow, served = np.empty(len(hops)), np.empty(len(hops)), np.ones(len(hops))
-    for lane in lanes:
-        q, a = queues[lane], arrivals[lane]
-        _shares(flows, actions[lane], barred, capacity[lane], shares, worth)
-        _ask(flows, shares, worth, links, out)
-        if conserving:
-            _limit_to_held(q, out, served)
-        _carry(flows, shares, worth, served, links, inflow, carried[lane], moves[lane])
-        backlog = arrived = delivered = dropped = progress = 0.0
-        for sink in sinks:
-            delivered += inflow[sink]
-            inflow[sink] = 0.0
-        for cell in range(len(q)):
-            q[cell] = max(0.0, q[cell] - out[cell] + inflow[cell] + a[cell])
-            out[cell] = hops[cell] * (out[cell] - inflow[cell])
-        for cell in range(len(q)):  # apart, since a sum in a fixed order keeps a loop from vectorising
-            backlog += q[cell]
+    """q' = max(0, q - out(x) + in(x) + a), where x = r min(1, q / out(r)), or r in the paper's dynamics."""
+    flows, cells = len(unrolled) or len(sinks), len(hops)
+    zero, sums = zero_for(group_size), carve(space, group_size, 0)
+    q = carve(space, group_size, _TOTALS)
+    out = carve(space, group_size, _TOTALS + cells)
+    inflow = carve(space, group_size, _TOTALS + 2 * cells)
+    served = carve(space, group_size, _TOTALS + 3 * cells)
+    worth = carve(space, group_size, _TOTALS + 4 * cells)
+    shares = carve(space, group_size, _TOTALS + 4 * cells + len(links))
+    a, x, link_total, flow_lost, excess = served, shares, worth, inflow, out  # reused once they are spent
+    for first in range(0, len(lanes), len(group_size)):
+        group = group_at(lanes, first, group_size)
+        gather(actions, group, shares)
+        gather(capacity, group, worth)
+        gather(queues, group, q)
+
+        # r = shares * worth, where a whole share is worth the capacity, or less if they add up to over 1.
+        for cell in barred:
+            shares[cell] = zero
+        for link in range(len(links)):
+            worth[link] = worth[link] / max(_clip(shares, link, flows, zero), 1.0)
+
+        # out(r)
+        for cell in range(cells):
+            out[cell] = inflow[cell] = zero
+        for link in range(len(links)):
+            per_share, sender = worth[link], links[link, 0] * flows
+            for k in range(flows):
+                out[sender + k] += shares[link * flows + k] * per_share
+
+        # served = min(1, q / out(r)), and out(r) becomes out(x).
+        for cell in range(cells):
+            if conserving:
+                sent = min(q[cell], out[cell])
+                served[cell] = sent / max(out[cell], 1e-300)
+                out[cell] = sent
+            else:
+                served[cell] = zero + 1.0
+
+        # x = r * served, and in(x).
+        for link in range(len(links)):
+            per_share, sender, receiver = worth[link], links[link, 0] * flows, links[link, 1] * flows
+            total = zero
+            for k in range(flows):
+                sent = shares[link * flows + k] * per_share * served[sender + k]
+                x[link * flows + k] = sent
+                inflow[receiver + k] += sent
+                total += sent
+            link_total[link] = total
+
+        # q', less what reached its destination.
+        backlog = arrived = delivered = dropped = ever_dropped = progress = zero
+        for cell in sinks:
+            delivered += inflow[cell]
+            inflow[cell] = zero
+        gather(arrivals, group, a)
+        for cell in range(cells):
+            q[cell] = max(q[cell] - out[cell] + inflow[cell] + a[cell], 0.0)
+            backlog += min(q[cell], buffer)
             arrived += a[cell]
-            progress += out[cell]
-        if backlog > buffer:
-            dropped = _drop_overflow(q, buffer, lost[lane], drops[lane])
-            backlog = _sum(q)
+            progress += hops[cell] * (out[cell] - inflow[cell])
+
+        # What does not fit the buffer is dropped.
+        if buffer < math.inf:
+            gather(lost, group, flow_lost)
+            for cell in range(cells):
+                excess[cell] = max(q[cell] - buffer, 0.0)
+                q[cell] = min(q[cell], buffer)
+                dropped += excess[cell]
+                flow_lost[cell % flows] += excess[cell]
+            for k in range(flows):
+                ever_dropped += flow_lost[k]
+            scatter(lost, group, flow_lost)
+            scatter(drops, group, excess)
+
+        sums[0], sums[1], sums[2], sums[3] = backlog, arrived, delivered, dropped
+        sums[4], sums[5], sums[6] = zero, ever_dropped, progress
+        scatter(totals.T, group, sums)
+        scatter(queues, group, q)
+        scatter(carried, group, link_total)
+        scatter(moved, group, x)
+    for lane in lanes:
         slots[lane] += 1
-        for row, total in enumerate((backlog, arrived, delivered, dropped, 0.0, _sum(lost[lane]), progress)):
-            totals[row, lane] = total

@@ -11,12 +11,16 @@ from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.simulation.arrivals import arrival_source
 from abp_gym.simulation.capacities import Channels
 from abp_gym.simulation.codec import Codec, observe
-from abp_gym.simulation.dynamics import advance, bid, unrolled_flows
-from abp_gym.simulation.interference import Scheduler
+from abp_gym.simulation.dynamics import advance, bid, slot_workspace, unrolled_flows
+from abp_gym.simulation.interference import medium, silence, skip_conflicts
+from abp_gym.simulation.packs import WIDTH
 from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from abp_gym.utils.compilation import in_threads, threads_for
 
 INFO_KEYS = Totals._fields[:4]
+_SILENCED = Totals._fields.index("silenced")
+_FEWEST_PACKED = 3  # lanes, from which a pack is quicker even if part of it is idle
+_WORK_PER_THREAD = 200_000  # link-flow pairs, which take about twice as long as a hand-over
 
 
 class Slot(NamedTuple):
@@ -41,7 +45,7 @@ class Simulator:
         self.carried = np.zeros_like(self.capacity)  # (L, E) packets moved in the last slot
         self.lost = np.zeros((lanes, flows))  # (L, K) packets dropped in this episode
         self.silenced = np.zeros(self.capacity.shape, dtype=np.bool_)  # (L, E) in the last slot
-        self.last_capacity = self.capacity.copy()  # (L, E) in the last slot
+        self.last_capacity = self.capacity  # (L, E) in the last slot
         self.trace_starts = np.zeros(lanes, dtype=np.int64)  # (L,) the row of a trace that is slot 0
         self._listeners: list[tuple[Callable[[Slot], None], bool]] = []
         self._unasked: Floats = np.zeros((lanes, 0))
@@ -49,22 +53,32 @@ class Simulator:
 
         self._source = arrival_source(scenario, lanes, self.trace_starts)
         self._channels = Channels(scenario, lanes) if scenario.failures or scenario.fading else None
-        self._scheduler = None if scenario.interference is None else Scheduler(scenario)
-        hops = finite_hops(scenario)
-        self._threads = threads_for(lanes, self.codec.action_size)
+        if self._channels:
+            self.last_capacity = self.capacity.copy()
+        self._medium = None if scenario.interference is None else medium(scenario)
         self._totals_shape = (len(Totals._fields), lanes)
-        self._operands = (  # the arguments of `advance` between the capacities and the totals
-            network.links.astype(np.uint32),
-            np.flatnonzero(hops[network.links[:, 0]] == 0).astype(np.uint64),
-            (scenario.destinations * flows + np.arange(flows)).astype(np.uint64),
-            hops.ravel(),
+        self._observations_shape = (lanes, self.codec.observation_size)
+        hops = finite_hops(scenario)
+        width = WIDTH if lanes >= _FEWEST_PACKED else 1
+        threads = threads_for(min(lanes // width, lanes * self.codec.action_size // _WORK_PER_THREAD))
+        self._spaces = [slot_workspace(n, len(network.links), flows, width) for _ in range(threads)]
+        self._bid_operands = (  # the last arguments of `bid`
+            (0,) * width,
             unrolled_flows(flows),
+            network.links.copy(),
+            np.flatnonzero(hops[network.links[:, 0]] == 0),
             scenario.dynamics == "conserving",
-            scenario.buffer or np.inf,
             self.queues,
+        )
+        self._operands = (  # the last arguments of `advance`
+            *self._bid_operands,
+            scenario.destinations * flows + np.arange(flows),
+            hops.ravel(),
+            scenario.buffer or np.inf,
+            self.arrivals,
             self.lost,
-            self.slots,
             self.carried,
+            self.slots,
         )
         self._reward = REWARDS[scenario.reward]
         self._longest_route = float(hops.max())
@@ -72,55 +86,47 @@ class Simulator:
 
     def reset(self, lanes: Ints, generators: list[np.random.Generator]) -> None:
         """Start an episode in these lanes. All its randomness comes from three keys, drawn now."""
-        for lane in lanes.tolist():
-            keys = generators[lane].bit_generator.random_raw(3)
-            self._source.restart(lane, keys[:2])
-            if self._channels:
-                self._channels.keys[lane] = keys[2]
+        draws = [generators[lane].bit_generator.random_raw(3) for lane in lanes.tolist()]
+        keys = np.array(draws, dtype=np.uint64).reshape(-1, 3)
+        self._source.restart(lanes, keys[:, :2])
         for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost, self.silenced):
             state[lanes] = 0
         if self._channels:
-            self._channels.draw(lanes, self.slots, self.capacity)
+            self._channels.keys[lanes] = keys[:, 2]
+            self._channels.draw(lanes, self.slots, self.capacity, self.last_capacity)
 
     def step(self, actions: Floats32, lanes: Ints) -> Floats:
         """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (7, L)."""
         totals = np.zeros(self._totals_shape)
         self._source.draw(lanes, self.slots, self.arrivals)
-        capacity = self.capacity
-        if self._scheduler:
-            links, _, _, hops, _, conserving = self._operands[:6]
-            bids = np.zeros_like(capacity)
-            bid(lanes, actions, capacity, links, hops, conserving, self.queues, bids)
-            self.silenced[lanes] = ((bids > 0) & ~self._scheduler(bids))[lanes]
-            capacity = np.where(self.silenced, 0.0, capacity)
         moved = dropped = self._unasked
         if self._listeners and any(detail for _, detail in self._listeners):
             moved, dropped = np.zeros(actions.shape), np.zeros(self.queues.shape)
-        if self._threads > 1:
-            in_threads(
-                self._threads,
-                advance,
-                lanes,
-                actions,
-                self.arrivals,
-                capacity,
-                *self._operands,
-                totals,
-                moved,
-                dropped,
-            )
+        if len(self._spaces) == 1:
+            self._move(lanes, self._spaces[0], actions, totals, moved, dropped)
         else:
-            advance(lanes, actions, self.arrivals, capacity, *self._operands, totals, moved, dropped)
-        if self._scheduler:
-            totals[4, lanes] = self.silenced[lanes].sum(axis=1)
+            parts = zip(np.array_split(lanes, len(self._spaces)), self._spaces, strict=True)
+            in_threads(self._move, [(*part, actions, totals, moved, dropped) for part in parts])
         if self._channels:
-            self.last_capacity[lanes] = self.capacity[lanes]
-            self._channels.draw(lanes, self.slots, self.capacity)
+            self._channels.draw(lanes, self.slots, self.capacity, self.last_capacity)
         for listener, _ in self._listeners:
             flows = self.lost.shape[1]
             details = (each.reshape(len(each), each.shape[1] // flows, flows) for each in (moved, dropped))
             listener(Slot(lanes, Totals(*totals.copy()), *details))
         return totals
+
+    def _move(
+        self, lanes: Ints, space: Floats, actions: Floats32, totals: Floats, moved: Floats, dropped: Floats
+    ) -> None:
+        if self._medium is None:
+            advance(lanes, space, actions, self.capacity, totals, moved, dropped, *self._operands)
+        else:
+            bids = usable = np.empty(self.capacity.shape)
+            bid(lanes, space, actions, self.capacity, bids, *self._bid_operands)
+            skip_conflicts(lanes, bids, self.silenced, *self._medium)
+            counts = silence(lanes, self.silenced, self.capacity, usable)
+            advance(lanes, space, actions, usable, totals, moved, dropped, *self._operands)
+            totals[_SILENCED][lanes] = counts
 
     @contextmanager
     def listening(self, listener: Callable[[Slot], None], detail: bool = False) -> Iterator[None]:
@@ -137,8 +143,8 @@ class Simulator:
 
     def observe(self) -> Floats32:
         """New observations (L, size)."""
-        out = np.empty((len(self.lanes), self.codec.observation_size), dtype=np.float32)
-        observe(self.lanes, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit, out)
+        out = np.empty(self._observations_shape, np.float32)
+        observe(out, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit)
         return out
 
     def record(self, slots: int) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ def test_lanes_are_single_envs(name, mode):
     native = gym.make_vec(name, 3, autoreset_mode=mode, **keywords)
     singles = gym.vector.SyncVectorEnv([lambda: gym.make(name, **keywords)] * 3, autoreset_mode=mode)
     assert isinstance(native, BackpressureVectorEnv)
-    assert native.metadata["autoreset_mode"] == mode
+    assert native.metadata["autoreset_mode"] == native.autoreset_mode == mode
     assert data_equivalence(native.reset(seed=5), singles.reset(seed=5), exact=True)
     for step in range(14):
         actions = native.action_space.sample()
@@ -38,6 +38,32 @@ def test_lanes_are_single_envs(name, mode):
 
 def _comparable(infos):
     return infos | {"final_obs": list(infos.get("final_obs", []))}
+
+
+@pytest.mark.parametrize("lanes", [2, 8, 19])
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"dynamics": "paper", "reward": "progress"}, {"interference": "node", "fading": 3, "buffer": 9}],
+)
+def test_any_number_of_lanes_gives_the_same_bits(lanes, keywords):
+    batch, single = gym.make_vec("Backpressure-v0", lanes, **keywords), make(**keywords)
+    actions = np.random.default_rng(0).uniform(-1, 1, (10, lanes, 200)).astype(np.float32)
+    batch.reset(seed=0)
+    rewards = np.array([batch.step(action)[1] for action in actions])
+    for lane in range(lanes):
+        single.reset(seed=lane)
+        assert [single.step(action)[1] for action in actions[:, lane]] == rewards[:, lane].tolist()
+        assert np.array_equal(single.unwrapped.queues, batch.queues[lane])
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(("limit", "ends_at"), [(2, 4), (3, 4), (7, 7)])
+def test_a_new_episode_length_holds_from_the_next_step(mode, limit, ends_at):
+    env = gym.make_vec("Backpressure-v0", 2, max_episode_steps=5, autoreset_mode=mode)
+    rollout(env, slots=3)
+    env.max_episode_steps = limit
+    ends = [env.step(env.action_space.sample())[3].all() for _ in range(4, ends_at + 1)]
+    assert ends == [False] * (ends_at - 4) + [True]
 
 
 def test_a_trace_may_be_exactly_one_episode_long():
@@ -93,7 +119,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 
 @pytest.mark.parametrize("kind", [None, SubprocVecEnv])
 def test_the_native_sb3_env_equals_sb3s_own(kind):
-    keywords = {"max_episode_steps": 3}
+    keywords = {"max_episode_steps": 3} | ({} if kind else {"interference": "node"})
     theirs = make_vec_env("abp_gym:Backpressure-v0", 2, seed=4, env_kwargs=keywords, vec_env_cls=kind)
     ours = BackpressureVecEnv("Backpressure-v0", 2, seed=4, **keywords)
     try:
@@ -112,6 +138,24 @@ def test_the_native_sb3_env_equals_sb3s_own(kind):
             )
     finally:
         theirs.close()
+
+
+def test_the_sb3_envs_attributes_are_a_lanes_and_take_effect_or_are_refused():
+    env = BackpressureVecEnv(num_envs=2, seed=0)
+    env.reset()
+    assert env.get_attr("action_space") == [make().action_space] * 2
+    assert env.get_attr("observation_space", 1) == [make().observation_space]
+    assert len({id(generator) for generator in env.get_attr("np_random")}) == 2
+    env.set_attr("max_episode_steps", 2)
+    assert [env.step(np.zeros((2, 200)))[2].all() for _ in range(4)] == [False, True, False, True]
+    env.set_attr("render_mode", "ansi")
+    assert env.env_method("render")[0].startswith("slot 0")
+    for label in ("first", "second"):
+        env.set_attr("label", label)
+        assert env.get_attr("label") == [label] * 2
+    for name in ("load", "buffer", "rates", "num_envs", "autoreset_mode", "action_space"):
+        with pytest.raises(ValueError, match=f"{name} is fixed"):
+            env.set_attr(name, 1)
 
 
 def test_evaluate_policy_agrees_with_evaluate():

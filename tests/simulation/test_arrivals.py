@@ -137,3 +137,13 @@ def test_a_users_process_is_seeded_and_restarted_for_every_episode_and_lane():
 def test_a_users_process_is_checked(result, message):
     with pytest.raises(ValueError, match=message):
         rollout(make(arrivals=lambda rng, slot, rates: result))
+
+
+def test_each_lane_may_start_at_its_own_row_of_a_trace():
+    trace = np.arange(6.0)[:, None, None] * [[1], [0], [0]]
+    simulator = Simulator(make_scenario(network=line(), destinations=[2], arrivals=trace), 2)
+    simulator.trace_starts[:] = [0, 4]
+    simulator.reset(simulator.lanes, np.random.default_rng(0).spawn(2))
+    assert simulator.record(2)[0][:, :, 0, 0].tolist() == [[0, 4], [1, 5]]
+    with pytest.raises(ValueError, match="end after 2 slots"):
+        simulator.record(1)

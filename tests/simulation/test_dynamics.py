@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abp_gym import evaluate, random_network
+from abp_gym import BackpressureVectorEnv, evaluate, random_network
 from baselines import BP
 from tests.helpers import digraph, line, make, rollout
 
@@ -119,3 +119,28 @@ def test_packets_are_conserved(seed, nodes, flows, arrivals, buffer, failures):
     assert infos[-1]["backlog"] == pytest.approx(queues.sum(), rel=1e-12)
     assert queues.min() >= 0
     assert not queues[destinations, range(flows)].any()
+
+
+@pytest.mark.parametrize("lanes", [1, 11])
+@pytest.mark.parametrize(("nodes", "flows"), [(2, 1), (7, 3), (9, 8)])
+def test_a_slot_follows_its_equation_and_a_listener_is_told_of_it(lanes, nodes, flows):
+    network = random_network(0, nodes=nodes)
+    env = BackpressureVectorEnv(lanes, network=network, destinations=range(flows), rates=20, buffer=22)
+    leaves, enters = (np.eye(nodes)[:, ends] for ends in network.links.T)
+    senders, is_queue, told = network.links[:, 0], env.scenario.hops > 0, []
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    for _ in range(5):
+        q, action = env.queues, env.action_space.sample()
+        with env._simulator.listening(told.append, detail=True):
+            a = env.decode(env.step(action)[0]).arrivals
+        shares = action.astype(float).reshape(lanes, -1, flows).clip(0) * is_queue[senders]
+        r = shares * network.capacity[:, None] / shares.sum(axis=2, keepdims=True).clip(1)
+        x = r * np.minimum(1, q / (leaves @ r).clip(1e-300))[:, senders]
+        unlimited = (q - leaves @ x + enters @ x + a) * is_queue
+        assert told[-1].moved == pytest.approx(x)
+        assert told[-1].dropped == pytest.approx((unlimited - 22).clip(0))
+        assert env.queues == pytest.approx(unlimited.clip(max=22))
+    env.step(action)
+    assert len(told) == 5
+    assert told[-1].totals.lost.any()

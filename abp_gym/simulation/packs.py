@@ -1,0 +1,200 @@
+"""Packs: a number from each of several lanes, held in one vector register.
+
+A kernel that is written for one lane's numbers runs unchanged on packs, since `+ - * / >`, `min` and
+`max` act on each lane by itself. So each lane keeps its order of operations, and its results to the
+bit. A *group* is the tuple of lanes that run together. For a group of one, a pack is a plain float.
+
+This is written with Numba's extension API, and the functions exist only inside compiled code.
+Numba notices changes only in a kernel's own file, so empty its cache after changing this one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from abp_gym.utils.arrays import Floats
+
+WIDTH = 8  # lanes in a pack. LLVM splits it on processors whose registers are narrower.
+Packs = Any  # in compiled code, a pointer to packs, which is indexed like an array
+
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+
+
+class _PackType(types.Type):
+    pass
+
+
+_PACK = _PackType("Pack")
+register_model(_PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def workspace(packs: int, width: int) -> Floats:
+    """Memory for `carve`, with room to align it."""
+    return np.zeros(packs * width + WIDTH)
+
+
+@intrinsic
+def carve(_: Any, space: Any, group: Any, start: Any) -> Any:
+    """The packs of a `workspace` from number `start` on, for groups of this one's length."""
+    result = types.CPointer(_pack_of(group))
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.ptrtoint(
+            context.make_array(space)(context, builder, values[0]).data, values[2].type
+        )
+        aligned = builder.and_(builder.add(address, address.type(8 * WIDTH - 1)), address.type(-8 * WIDTH))
+        return builder.gep(builder.inttoptr(aligned, context.get_value_type(result)), [values[2]])
+
+    return result(space, group, types.intp), build
+
+
+@intrinsic
+def zero_for(_: Any, group: Any) -> Any:
+    """A pack of zeros, for groups of this one's length."""
+    return _pack_of(group)(group), lambda context, _, signature, __: context.get_constant_null(
+        _pack_of(group)
+    )
+
+
+def _pack_of(group: Any) -> Any:
+    return _PACK if len(group) > 1 else types.float64
+
+
+@intrinsic
+def group_at(_: Any, lanes: Any, first: Any, like: Any) -> Any:
+    """lanes[first : first + len(like)] as a tuple. The last lane fills a short group."""
+    result = types.UniTuple(types.int64, len(like))
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, index = context.make_array(lanes)(context, builder, values[0]), values[1].type
+        last = builder.sub(array.nitems, index(1))
+        places = [builder.add(values[1], index(offset)) for offset in range(len(like))]
+        places = [builder.select(builder.icmp_signed("<", place, last), place, last) for place in places]
+        return context.make_tuple(
+            builder, result, [builder.load(builder.gep(array.data, [p])) for p in places]
+        )
+
+    return result(lanes, types.intp, like), build
+
+
+@intrinsic
+def gather(_: Any, rows: Any, group: Any, packs: Any) -> Any:
+    """packs[i] = rows[group, i] for every column i of a float32 or float64 array (L, columns)."""
+
+    def move(builder: Any, sources: list[Any], target: Any, columns: int) -> None:
+        if columns == 1:
+            for lane, source in enumerate(sources):
+                builder.store(builder.fpext(builder.load(source), _DOUBLE), _entry(builder, target, lane))
+        else:
+            tile = [builder.fpext(builder.load(_run(builder, each), align=4), _VECTOR) for each in sources]
+            for column, pack in enumerate(_transposed(builder, tile)):
+                builder.store(pack, builder.gep(target, [_INDEX(column)]))
+
+    return types.void(rows, group, packs), _over_columns(move)
+
+
+@intrinsic
+def scatter(_: Any, rows: Any, group: Any, packs: Any) -> Any:
+    """rows[group, i] = packs[i] for every column i of a float64 array (L, columns)."""
+
+    def move(builder: Any, targets: list[Any], source: Any, columns: int) -> None:
+        if columns == 1:
+            for lane, target in enumerate(targets):
+                builder.store(builder.load(_entry(builder, source, lane)), target)
+        else:
+            tile = [builder.load(builder.gep(source, [_INDEX(column)])) for column in range(columns)]
+            for target, run in zip(targets, _transposed(builder, tile), strict=True):
+                builder.store(run, _run(builder, target), align=8)
+
+    return types.void(rows, group, packs), _over_columns(move)
+
+
+def _over_columns(move: Callable[..., None]) -> Callable[..., None]:
+    """Emit `move` for square tiles of columns as far as they go, and then for single columns."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind, lanes = signature.args[0], cgutils.unpack_tuple(builder, values[1])
+        array = context.make_array(kind)(context, builder, values[0])
+        columns = builder.extract_value(array.shape, 1)
+        zero = columns.type(0)
+        tiled = builder.and_(columns, columns.type(-WIDTH)) if len(lanes) > 1 and kind.layout == "C" else None
+        for start, stop, step in (
+            [(zero, tiled, WIDTH), (tiled, columns, 1)] if tiled else [(zero, columns, 1)]
+        ):
+            with cgutils.for_range_slice(builder, start, stop, columns.type(step)) as (column, _):
+                cells = [cgutils.get_item_pointer(context, builder, kind, array, [i, column]) for i in lanes]
+                if step == WIDTH:
+                    _fetch_ahead(builder, cells, builder.mul(columns, columns.type(WIDTH)))
+                move(builder, cells, builder.gep(values[2], [column]), step)
+                if tiled:  # an empty statement keeps LLVM from vectorising the loop again, which is slow
+                    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+    return build
+
+
+def _fetch_ahead(builder: Any, cells: list[Any], distance: Any) -> None:
+    """Ask for the next group's rows now: a processor does not foresee reads that hop between rows."""
+    address = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [address, _INDEX, _INDEX, _INDEX])
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [address], kind)
+    for cell in cells:
+        ahead = builder.bitcast(builder.gep(cell, [distance]), address)
+        builder.call(prefetch, [ahead, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, into the second cache
+
+
+def _entry(builder: Any, pack: Any, lane: int) -> Any:
+    return builder.gep(builder.bitcast(pack, _DOUBLE.as_pointer()), [_INDEX(lane)])
+
+
+def _run(builder: Any, cell: Any) -> Any:
+    """A pointer to WIDTH numbers in a row, from this one on."""
+    return builder.bitcast(cell, ir.VectorType(cell.type.pointee, WIDTH).as_pointer())
+
+
+def _shuffled(builder: Any, one: Any, other: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(one, other, ir.VectorType(_INDEX, WIDTH)(picks))
+
+
+def _transposed(builder: Any, tile: list[Any]) -> list[Any]:
+    """Swap the blocks off the diagonal, of size 1, then 2, then 4."""
+    for size in (2**power for power in range(WIDTH.bit_length() - 1)):
+        upper = [i + WIDTH - size if i & size else i for i in range(WIDTH)]
+        picks = {0: upper, size: [i + size for i in upper]}
+        tile = [_shuffled(builder, tile[i & ~size], tile[i | size], picks[i & size]) for i in range(WIDTH)]
+    return tile
+
+
+def _define(function: Any, emit: Callable[..., Any]) -> None:
+    """Teach Numba a function of two packs, or of a pack and a float that holds for every lane."""
+    pairs = [(_PACK, _PACK), (_PACK, types.float64), (types.float64, _PACK)]
+    type_callable(function)(lambda _: lambda one, other: _PACK if (one, other) in pairs else None)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(
+            builder, *(value if value.type == _VECTOR else _spread(builder, value) for value in values)
+        )
+
+    for pair in pairs:
+        lower_builtin(function, *pair)(build)
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
+    return _shuffled(builder, first, first, [0] * WIDTH)
+
+
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.iadd, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
+_define(operator.gt, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR))
+_define(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
