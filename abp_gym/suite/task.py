@@ -6,7 +6,6 @@ import time
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from statistics import fmean
 from typing import Any
 
 from abp_gym.envs.single import BackpressureEnv
@@ -95,7 +94,7 @@ class Task:
         if not math.isclose(result.arrived.sum(), self.arrived, rel_tol=1e-9):
             raise ValueError("the traffic was not the task's, so its bound does not apply")
         usual = sorted(seconds)[: len(seconds) - len(seconds) // 100]
-        return Outcome(self.name, self.family, self.bound, result.backlog, rounds, fmean(usual))
+        return Outcome(self.name, self.family, self.bound, result.backlog, rounds, sum(usual) / len(usual))
 
 
 def tasks(families: str | Iterable[str] = FAMILIES) -> tuple[Task, ...]:

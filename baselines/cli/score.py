@@ -46,7 +46,7 @@ def run(options: Namespace) -> int:
     agents = agent_names(words)[0] if words else []
     families = [name for word in options.families or ["all"] for name in word.split(",") if name]
     tests = suite.tasks(suite.FAMILIES if families == ["all"] else families)
-    entries = stored_entries(options.include, tests)
+    entries = stored_entries(options.include, tests, rerun=agents)
     if not agents and not entries:
         raise ValueError("the included files hold no agent")
     _check_outputs(options, {*agents, *entries}, {test.family for test in tests})

@@ -1,6 +1,6 @@
 """The scores file. docs/suite.md gives the format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from abp_gym import suite
@@ -39,8 +39,10 @@ def agent_entry(score: suite.Score) -> Document:
     }
 
 
-def stored_entries(paths: Sequence[Path], tests: Sequence[suite.Task]) -> dict[str, Document]:
-    """The agents of scores files, on these tasks. The files add up, and a later one prevails."""
+def stored_entries(
+    paths: Sequence[Path], tests: Sequence[suite.Task], rerun: Collection[str]
+) -> dict[str, Document]:
+    """The other agents of scores files, on these tasks. The files add up, and a later one prevails."""
     outcomes: dict[str, dict[str, suite.Outcome]] = {}
     used = {}
     for path in paths:
@@ -60,6 +62,8 @@ def stored_entries(paths: Sequence[Path], tests: Sequence[suite.Task]) -> dict[s
             raise ValueError(f"{path}: {error}") from None
     entries = {}
     for name, stored in outcomes.items():
+        if name in rerun:
+            continue
         if missing := dict.fromkeys(test.family for test in tests if test.name not in stored):
             raise ValueError(
                 f"the included scores of {name} lack {', '.join(missing)}; choose other --families"
