@@ -8,10 +8,11 @@ import pytest
 import topohub
 from scipy import stats
 
-from abp_gym import BackpressureEnv, evaluate, suite
+from abp_gym import BackpressureEnv, evaluate, parallel_env, suite
 from abp_gym.scenarios import to_document
 from abp_gym.suite import Outcome, Score, backbones, storage
 from abp_gym.suite.build import task_record, task_scenario
+from abp_gym.wrappers import PerNode
 from baselines import BP
 from tests.helpers import Flood
 
@@ -88,6 +89,20 @@ def test_a_users_agent_is_central_unless_it_says_otherwise():
     task = suite.tasks("paper")[0]
     assert [task.run(kind).rounds for kind in (Flood, with_rounds(0), with_rounds(2))] == [None, 0, 2]
     assert "rounds must be a whole number" in task.run(with_rounds("few")).failure
+
+
+def test_a_per_node_agent_has_one_round_on_either_kind_of_env():
+    def flooding(env):
+        nodes = parallel_env(scenario=env.scenario)
+        return {node: lambda seen, node=node: nodes.action_space(node).high for node in nodes.possible_agents}
+
+    def on_nodes(env):
+        nodes = parallel_env(scenario=env.scenario)
+        return PerNode(nodes, flooding(env)), nodes
+
+    task = suite.tasks("paper")[0]
+    for outcome in (task.run(lambda env: PerNode(env, flooding(env))), task.run(on_nodes)):
+        assert (outcome.failure, outcome.rounds, outcome.backlog) == (None, 1, task.run(Flood).backlog)
 
 
 def test_a_factory_may_wrap_the_env_and_not_replace_it():
