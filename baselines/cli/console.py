@@ -10,7 +10,9 @@ MAX_SEED = 2**31 - 1  # training draws its own seeds from far above this
 
 def say(message: object) -> None:
     line = " ".join(str(message).split())
-    print("abp-gym:", "".join(letter if letter.isprintable() else "?" for letter in line), file=sys.stderr)
+    line = "".join(letter if letter.isprintable() else "?" for letter in line)
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress bar may be on this line
+    print(f"{clear}abp-gym: {line}", file=sys.stderr)
 
 
 def whole(least: int, most: int = 10**10) -> Callable[[str], int]:

@@ -109,7 +109,9 @@ def all_scenarios(options: Namespace) -> dict[str, Scenario]:
 
     values = {flag: getattr(options, flag) or [None] for flag in _SWEPT}
     if not (options.env or options.scenario or options.network):
-        values["env"] = list(IDS)
+        # Flags that may name nodes fit one network, so they leave out the ids that have their own.
+        tied = options.destinations or options.rates or options.arrivals or options.groups
+        values["env"] = [name for name, keywords in IDS.items() if not (tied and "scenario" in keywords)]
     combinations = (dict(zip(values, each, strict=True)) for each in itertools.product(*values.values()))
     return dict(one_scenario(Namespace(**vars(options) | combination)) for combination in combinations)
 

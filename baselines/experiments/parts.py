@@ -68,7 +68,7 @@ def _runs_users_code(task: Task) -> bool:
 def _trial(task: Task) -> str:
     """A digest of the first slots of an episode, or a name that is never used again if they fail."""
     slots = min(_TRIAL_SLOTS, task.slots)
-    trial = Task(task.scenario, task.agent or "bp", task.seeds[:1], slots)
+    trial = Task(task.scenario, task.agent or "bp", task.seeds[:1], slots, sampled=task.sampled)
     try:
         with watched(), warnings.catch_warnings(action="ignore"):  # the tasks themselves will tell
             return digest(*(np.asarray(each).tobytes() for each in trial.run().values()))

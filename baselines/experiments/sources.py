@@ -76,7 +76,7 @@ def refresh(sources: Sources) -> None:
     if sources.experiment not in _served:
         _served.clear()
         _served.add(sources.experiment)
-        for name in sources.modules:
+        for name in (*sources.modules, *users_modules()):
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
 

@@ -16,6 +16,7 @@ from pathlib import Path
 from abp_gym import AssumptionWarning
 from abp_gym.utils import require
 from baselines.experiments.parts import Parts
+from baselines.experiments.references import watched
 from baselines.experiments.sources import Sources, differences, find_sources, refresh
 from baselines.experiments.tasks import Outcome, Task, attempt
 from baselines.reports.progress import progress_bar
@@ -52,7 +53,7 @@ def run_tasks(tasks: Iterable[Task], workers: Workers) -> dict[Task, Outcome]:
                 raise ValueError(f"agent {task.agent}: {outcome.failure}" if task.agent else outcome.failure)
             if parts and not outcome.failure and not doubts:
                 parts.write(task, outcome)
-            done[task] = outcome
+            done[task] = outcome._replace(notes=(*outcome.notes, *doubts))
             bar.update()
     if parts:
         parts.finish()
@@ -79,7 +80,8 @@ def _work(task: bytes, sources: Sources) -> _Report:
     """The task comes pickled, because unpickling it may import the user's modules."""
     with _ONE_AT_A_TIME:
         refresh(sources)
-        return attempt(pickle.loads(task)), differences(sources)
+        with watched():
+            return attempt(pickle.loads(task)), differences(sources)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The sentences around a table: what ran, and what a reader must know before quoting it."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from abp_gym.utils import amount
@@ -36,7 +37,7 @@ def findings(result: Document, notes: bool = True) -> Iterator[str]:
         what = "load and the bound use" if "bound" in result else "load uses"
         yield f"Under interference the {what} a relaxation, so the true figure can be higher."
     for name, reason in result["skipped"].items():
-        yield f"{name} is left out: {reason.rstrip('.')}."
+        yield f"{name} is left out: {re.sub(f'^{re.escape(name)} ', 'it ', reason).rstrip('.')}."
     for note in result["notes"] if notes else ():
         yield f"Note: {note.rstrip('.')}."
 

@@ -55,6 +55,10 @@ def as_csv(results: Sequence[Document]) -> str:
         for result in results
         for name, entry in _ranked(result)
     ]
+    return csv_table(records)
+
+
+def csv_table(records: Sequence[dict[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
     writer.writeheader()

@@ -13,7 +13,7 @@ from baselines import BP
 from baselines.agents.catalogue import CATALOGUE
 from baselines.cli.compare import TABLE
 from baselines.cli.main import build_parser
-from baselines.cli.scenarios import one_scenario
+from baselines.cli.scenarios import all_scenarios, one_scenario
 from baselines.reports.plots import style
 from tests.helpers import IDS, make, python
 
@@ -117,6 +117,14 @@ def test_every_keyword_is_a_flag(cli):
 def test_an_id_is_the_same_on_the_command_line(name):
     _, scenario = one_scenario(build_parser().parse_args(["inspect", "--env", name]))
     assert to_document(scenario) == to_document(gym.make(name).unwrapped.scenario)
+
+
+def test_a_default_sweep_takes_every_id_that_its_flags_fit():
+    def ids(*flags):
+        return [title.split()[0] for title in all_scenarios(build_parser().parse_args(["sweep", *flags]))]
+
+    assert ids() == IDS
+    assert ids("--destinations", "2", "9") == IDS[:6]
 
 
 def test_inspect_finds_the_bottleneck_and_lists_assumptions(cli):

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from baselines.cli.main import main
-from baselines.experiments import workers
+from baselines.experiments import sources, workers
 from tests.helpers import COMMAND
 
 SWEEP = "sweep --env Backpressure-v0 BackpressureFailures-v0 --load 0.5 0.9 --episodes 12 --slots 20"
@@ -165,6 +165,18 @@ def test_a_dask_cluster_gives_the_serial_results(cli):
     assert results("cluster") == results("serial")
     cli(f"{SMALL} --agents held:make --out here")
     assert results("edited") == results("here")
+
+
+def test_a_worker_with_other_code_is_refused_and_a_changed_file_is_noted(cli):
+    Path("restless.py").write_text(
+        "import os\nfrom baselines import BP\n"
+        "def make(env):\n    open('weights').close()\n"
+        "    os.system('echo more >> weights')\n    return BP(env)\n"
+    )
+    Path("weights").touch()
+    assert "weights changed during the run" in cli(f"{SMALL} --agents restless:make")
+    with pytest.raises(ValueError, match="other abp-gym code"):
+        sources.refresh(sources.Sources({}, {}, code="an older release's"))
 
 
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
