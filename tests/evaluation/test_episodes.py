@@ -1,8 +1,12 @@
+from functools import partial
+
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 
-from abp_gym import evaluate
+from abp_gym import Evaluation, evaluate
+from abp_gym.evaluation import concatenate, played
 from abp_gym.evaluation.statistics import paired_ratio
 from abp_gym.wrappers import GraphObservation
 from baselines import BP
@@ -62,3 +66,54 @@ def test_a_wrapped_env_is_evaluated_through_its_wrapper():
 
     env = pipeline(4)
     assert evaluate(Nosy(env), GraphObservation(env), episodes=1, slots=10).backlog == pytest.approx(7.6)
+
+
+def test_dropping_shortens_no_delay():
+    """An idle agent's packets wait from their arrival to the end: 10, 9, ... 1 slots, dropped or not."""
+    for buffer in (2, np.inf):
+        result = evaluate(lambda _: [0, 0], pipeline(4, buffer=buffer), episodes=1, slots=10, order="lifo")
+        assert (result.delay, *result.flow_delay, result.delay_quantile(0.95)) == pytest.approx(
+            (5.5, 5.5, 10)
+        )
+
+
+def test_an_evaluation_of_the_released_fields_gives_no_flow_a_delay_that_drops_shortened():
+    env = make(network=line(2), destinations=[1, 1], rates=2, arrivals="constant", buffer=2)
+    result = evaluate(lambda _: [1, 0], env, episodes=1, slots=9)
+    released = Evaluation(*list(vars(result).values())[:9])
+    assert result.flow_delay.tolist() == [1, 5]
+    assert concatenate([released, result]).flow_delay == pytest.approx([1, np.nan], nan_ok=True)
+
+
+def ramp(build=make, **keywords):
+    """A trace of 40 slots on a link of 10, with t / 2 packets in slot t."""
+    trace = np.zeros((40, 2, 1))
+    trace[:, 0, 0] = np.arange(40) / 2
+    return build(network=line(2), destinations=[1], arrivals=trace, **keywords)
+
+
+def test_repeats_of_one_episode_give_no_interval():
+    env = ramp()
+    fast, slow = (evaluate(lambda _, share=share: [share], env, slots=10) for share in (1, 0.1))
+    sampled = evaluate(lambda _: np.random.rand(1), env, slots=10)  # noqa: NPY002
+    assert fast.backlog_ci95 is slow.ratio_to(fast).interval is None
+    assert None not in (sampled.backlog_ci95, sampled.ratio_to(fast).interval)
+
+
+@pytest.mark.parametrize("lanes", [1, 2, 5])
+def test_a_traces_windows_are_episodes(lanes):
+    env, ones = ramp(partial(gym.make_vec, "Backpressure-v0", lanes)), np.ones((lanes, 1))
+    result = evaluate(lambda _: ones, env, episodes=3, slots=10, seed=1, windows=True)
+    assert (2 * result.arrived).ravel().tolist() == list(range(10, 40))
+    assert (2 * evaluate(lambda _: ones, env, episodes=1).arrived[0]).tolist() == list(range(40))
+    with pytest.raises(ValueError, match="hold 4 windows"):
+        evaluate(lambda _: ones, env, slots=10, windows=True)
+    with pytest.raises(ValueError, match="has none"):
+        evaluate(BP(make()), make(), windows=True)
+
+
+def test_the_load_is_that_of_the_slots_that_ran():
+    scenario = ramp().unwrapped.scenario
+    assert played(scenario, range(20), 10).load == pytest.approx(0.225)
+    assert played(scenario, range(2, 4), 10, windows=True).load == pytest.approx(1.475)
+    assert played(scenario, range(1), 1).load == 0

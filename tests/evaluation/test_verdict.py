@@ -1,11 +1,13 @@
 """The stability verdict."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from abp_gym import stability
+from abp_gym.evaluation.verdict import own_traffic
 from baselines import ABP, BP, StableABP
-from tests.helpers import Flood, pipeline
+from tests.helpers import Flood, digraph, make, pipeline
 
 
 def test_growth_is_the_excess_of_arrivals_over_capacity():
@@ -19,3 +21,39 @@ def test_growth_is_the_excess_of_arrivals_over_capacity():
 def test_the_verdict_flags_abp_and_clears_bp_and_stable_abp(name, agent, verdict):
     env = gym.make_vec(name, 5, max_episode_steps=10_000)
     assert stability(agent(env), env).verdict == verdict
+
+
+def beside_a_thick_flow(*links, source):
+    """Load 2 on a link of 0.01, beside 90 packets a slot to the same node."""
+    network = digraph(("thick", "sink", 100), ("edge", "sink", 0.01), *links)
+    rates = [[{"thick": 90, source: 0.02}.get(node, 0)] for node in network]
+    return make(network=network, destinations=["sink"], rates=rates, arrivals="constant")
+
+
+@pytest.mark.parametrize(
+    ("links", "source"),
+    [
+        ([], "edge"),
+        ([("far", "edge", 100)], "far"),
+        ([("edge", "a", 100), ("a", "b", 100), ("b", "edge", 100)], "edge"),
+    ],
+    ids=["at the source", "in transit", "while packets circle"],
+)
+def test_a_thin_overloaded_link_is_seen_beside_thick_traffic(links, source):
+    env = beside_a_thick_flow(*links, source=source)
+    verdict = stability(Flood(env), env, episodes=2, slots=1000)
+    assert (verdict.verdict, verdict.growth_ci95) == ("diverges", None)
+    assert 0.0099 < verdict.growth <= 0.02  # far below 0.1% of all the traffic
+
+
+def test_a_queue_that_drops_is_judged_with_what_it_dropped():
+    network = digraph(*((node, 2, 1) for node in range(3, 33)), (1, 2, 0.01))
+    rates = [[{1: 0.02, 2: 0}.get(node, 1)] for node in network]
+    env = make(network=network, destinations=[2], rates=rates, arrivals="constant", buffer=1)
+    assert stability(Flood(env), env, episodes=2, slots=400)[:2] == ("diverges", pytest.approx(0.01))
+
+
+def test_a_packet_that_returns_counts_once():
+    # 2 packets a slot enter at node 0, and go to and fro with node 1. Node 2 adds 5 at node 1.
+    links, moved = np.array([[0, 1], [1, 0], [2, 1], [1, 3]]), np.array([9.0, 7, 5, 7])
+    assert own_traffic(links, np.array([2.0, 0, 5, 0]), moved) == pytest.approx([2 + 5 / 2, 7, 5, 7])
