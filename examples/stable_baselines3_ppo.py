@@ -1,4 +1,4 @@
-"""Train PPO with plain Stable-Baselines3, and compare it with ABP. The argument is the number of steps."""
+"""Train PPO under VecNormalize, and rank it among the references. The argument is the number of steps."""
 
 import sys
 
@@ -8,13 +8,14 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import abp_gym
 from abp_gym.sb3 import BackpressureVecEnv
-from baselines import ABP
+from baselines import ABP, BP, StableABP
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
 lanes = BackpressureVecEnv("Backpressure-v0", num_envs=32, reward="progress")
+normalised = VecNormalize(lanes, gamma=0.8)
 model = PPO(
     "MlpPolicy",
-    VecNormalize(lanes, norm_obs=False, gamma=0.8),
+    normalised,
     gamma=0.8,
     gae_lambda=0.5,
     n_steps=50,
@@ -26,7 +27,14 @@ model = PPO(
     device="cpu",
 )
 model.learn(steps)
+model.save("ppo.zip")
+normalised.save("ppo.pkl")  # the model is useless without these statistics
 
-env = gym.make("Backpressure-v0")
-ppo, abp = abp_gym.evaluate(model, env), abp_gym.evaluate(ABP(env), env)
-print(f"mean backlog: PPO {ppo.backlog:.0f}, ABP {abp.backlog:.0f}")
+env = gym.make_vec("Backpressure-v0", 20)
+results = {agent.__name__: abp_gym.evaluate(agent(env), env) for agent in (BP, ABP, StableABP)}
+as_trained = VecNormalize.load("ppo.pkl", BackpressureVecEnv("Backpressure-v0", num_envs=20))
+results["PPO"] = abp_gym.evaluate(PPO.load("ppo.zip", device="cpu"), as_trained)
+
+print("agent     mean backlog   delay  vs ABP")
+for name, result in sorted(results.items(), key=lambda item: item[1].backlog):
+    print(f"{name:10}{result.backlog:12.0f}{result.delay:8.2f}{result.ratio_to(results['ABP']).value:8.2f}")

@@ -6,7 +6,7 @@ from abp_gym.evaluation.episodes import concatenate
 from abp_gym.evaluation.runs import play
 from abp_gym.evaluation.statistics import Estimate, half_width, mean_estimate, paired_ratio
 from abp_gym.evaluation.traces import episode_slots, played, seed_range
-from abp_gym.evaluation.verdict import LONG_EPISODES, judge
+from abp_gym.evaluation.verdict import LONG_EPISODES
 from abp_gym.evaluation.wrapping import time_limit
 
 __all__ = [
@@ -18,7 +18,6 @@ __all__ = [
     "concatenate",
     "episode_slots",
     "half_width",
-    "judge",
     "mean_estimate",
     "paired_ratio",
     "play",

@@ -71,7 +71,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 def warn_of_other_scale(agent: Any, env: Any) -> None:
     """Warn if the env does not scale observations as the agent's training did."""
-    statistics, trained = observation_statistics(env), _trained_normalised(agent)
+    statistics, trained = observation_statistics(env), trained_normalised(agent)
     if any(each.count < 1 for each in statistics):
         message = (
             "the env's normaliser has no statistics, and learns none while an agent is evaluated; "
@@ -89,7 +89,7 @@ def warn_of_other_scale(agent: Any, env: Any) -> None:
     warnings.warn(message, AssumptionWarning, stacklevel=4)
 
 
-def _trained_normalised(agent: Any) -> bool | None:
+def trained_normalised(agent: Any) -> bool | None:
     """None if there is no telling.
 
     A Stable-Baselines3 model saves its last observation. A plain one has no negative entry, and a

@@ -66,30 +66,35 @@ def stability(
     low, high = interval or (growth, growth)
     limit = TOLERANCE * arrivals.sum()
 
-    traffic = [own_traffic(scenario.network.links, *flow) for flow in zip(arrivals.T, moved.T, strict=True)]
-    excess = runs["slopes"] - QUEUE_TOLERANCE * np.transpose(traffic)  # (M, n, K)
+    slopes = runs["slopes"]  # (M, n, K)
+    most = slopes.mean(axis=0) + half_width(slopes)
     # Any one queue is enough to condemn, so the 5% chance of an error is shared among them.
-    if low > limit or (excess.mean(axis=0) > half_width(excess, 0.05 / arrivals.size)).any():
+    least = slopes.mean(axis=0) - half_width(slopes, 0.05 / arrivals.size)
+    # No queue is held to less than its flow's thinnest source, or a trickle into an unused one would condemn.
+    traffic = np.tile(arrivals.min(axis=0, where=arrivals > 0, initial=np.inf), (len(arrivals), 1))
+    for flow, in_doubt in enumerate((most > QUEUE_TOLERANCE * traffic).T):
+        if len(nodes := np.flatnonzero(in_doubt)):
+            own = own_traffic(scenario.network.links, arrivals[:, flow], moved[:, flow], nodes)
+            traffic[nodes, flow] = np.maximum(traffic[nodes, flow], own)
+    if low > limit or (least > QUEUE_TOLERANCE * traffic).any():
         return Stability("diverges", growth, interval)
-    bounded = high <= limit and (excess.mean(axis=0) <= -half_width(excess)).all()
+    bounded = high <= limit and (most <= QUEUE_TOLERANCE * traffic).all()
     return Stability("stable" if bounded else "unclear", growth, interval)
 
 
-def own_traffic(links: Ints, arrivals: Floats, moved: Floats) -> Floats:
-    """(n,) the packets a slot that pass each of one flow's queues, from its arrivals (n,) and moves (E,).
+def own_traffic(links: Ints, arrivals: Floats, moved: Floats, nodes: Ints) -> Floats:
+    """The packets a slot that pass these nodes, from one flow's mean arrivals (n,) and moves (E,).
 
     A packet counts once however often it returns, or passing packets to and fro would hide any growth.
-    So each queue's throughput is divided by the visits that it gets from a packet that starts there. No
-    queue is held to less than the flow's thinnest source, or a trickle into an unused one would condemn.
+    So a queue's throughput is divided by the visits that it gets from a packet that starts there.
     """
-    n = len(arrivals)
-    between = np.zeros((n, n))
-    np.add.at(between, tuple(links.T), moved)
-    through = np.maximum(arrivals + between.sum(axis=0), between.sum(axis=1))
-    onward = between / np.maximum(through, 1e-300)[:, None]
-    visits = np.linalg.inv(np.eye(n) - (1 - 1e-12) * onward)  # the paper's dynamics can circle for ever
-    thinnest = arrivals[arrivals > 0].min() if arrivals.any() else np.inf
-    return np.maximum(arrivals @ visits / visits.diagonal(), thinnest)
+    from scipy.sparse import csc_array, eye_array, linalg  # SciPy is slow to import
+
+    n, (senders, receivers) = len(arrivals), links.T
+    through = np.maximum(arrivals + np.bincount(receivers, moved, n), np.bincount(senders, moved, n))
+    onward = (1 - 1e-12) * moved / np.maximum(through[senders], 1e-300)  # so that no circle is endless
+    visits = linalg.splu(eye_array(n, format="csc") - csc_array((onward, (receivers, senders)), (n, n))).solve
+    return visits(arrivals)[nodes] / [visits(1.0 * (np.arange(n) == node))[node] for node in nodes]
 
 
 class _Trend:
@@ -117,14 +122,3 @@ class _Trend:
     def arrays(self) -> dict[str, Floats]:
         means = {"arrivals": self._arrivals / self._slots, "moved": self._moved / self._slots}
         return means | {"slopes": self._slopes}
-
-
-def judge(long_runs: Any) -> Stability:
-    """The verdict on an Evaluation's whole backlog alone."""
-    settled = long_runs.undelivered[:, long_runs.queued.shape[1] // 2 :]
-    time = np.arange(settled.shape[1]) - (settled.shape[1] - 1) / 2
-    growth, interval = mean_estimate(((settled - settled[:, :1]) * time).sum(axis=1) / (time**2).sum())
-    (low, high), limit = interval or (growth, growth), TOLERANCE * long_runs.arrived.mean()
-    return Stability(
-        "stable" if high <= limit else "diverges" if low > limit else "unclear", growth, interval
-    )

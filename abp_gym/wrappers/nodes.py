@@ -1,13 +1,15 @@
 """One ordinary agent, made of a policy for each node."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from abp_gym.envs.views import NodeViews
-from abp_gym.evaluation.policies import as_predict
+from abp_gym.evaluation.policies import as_predict, trained_normalised
 from abp_gym.model.scenario import scenario_of
+from abp_gym.utils.checks import AssumptionWarning
 
 
 class PerNode:
@@ -37,6 +39,13 @@ class PerNode:
         if odd := agents ^ policies.keys():
             raise ValueError(f"give one policy for each node; missing or unknown: {sorted(map(str, odd))}")
         self._predict = {agent: as_predict(each) for agent, each in policies.items()}
+        if not self._wrapped and any(map(trained_normalised, policies.values())):
+            warnings.warn(
+                "a node's model seems to have been trained on normalised observations, and gets plain ones; "
+                "give a function that calls its VecNormalize's normalize_obs first",
+                AssumptionWarning,
+                stacklevel=2,
+            )
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

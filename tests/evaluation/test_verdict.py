@@ -56,4 +56,6 @@ def test_a_queue_that_drops_is_judged_with_what_it_dropped():
 def test_a_packet_that_returns_counts_once():
     # 2 packets a slot enter at node 0, and go to and fro with node 1. Node 2 adds 5 at node 1.
     links, moved = np.array([[0, 1], [1, 0], [2, 1], [1, 3]]), np.array([9.0, 7, 5, 7])
-    assert own_traffic(links, np.array([2.0, 0, 5, 0]), moved) == pytest.approx([2 + 5 / 2, 7, 5, 7])
+    assert own_traffic(links, np.array([2.0, 0, 5, 0]), moved, np.arange(4)) == pytest.approx(
+        [2 + 5 / 2, 7, 5, 7]
+    )

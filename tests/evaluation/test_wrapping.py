@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormali
 from abp_gym import AssumptionWarning, BackpressureEnv, clairvoyant_bound, evaluate, parallel_env, stability
 from abp_gym.evaluation import time_limit
 from abp_gym.sb3 import BackpressureVecEnv
-from abp_gym.wrappers import NetworkSet
+from abp_gym.wrappers import NetworkSet, PerNode
 from baselines import BP
 from tests.helpers import Flood, make, pipeline
 
@@ -174,6 +174,8 @@ def test_a_scale_other_than_that_of_training_is_warned_of(tmp_path):
     assert "no statistics" in warning(model, VecNormalize(BackpressureVecEnv()))
     assert "expects them plain" in warning(plain, normalised)
     assert "expects them plain" in warning(BP(normalised), normalised)
+    with pytest.warns(AssumptionWarning, match="trained on normalised"):
+        PerNode(make(), model)
     assert warning(plain, make()) == warning(loaded[0], normalised) == ""
 
 
@@ -185,7 +187,7 @@ def test_an_agent_may_be_a_callable_and_may_call_its_observation_state():
 
     class Module(torch.nn.Module):
         def forward(self, observation):
-            return torch.ones(2)
+            return np.ones(2)
 
     for agent in (Classic(), Module(), lambda state: [1, 1]):
         assert evaluate(agent, pipeline(4), episodes=1, slots=10).backlog == pytest.approx(7.6)
