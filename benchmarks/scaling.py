@@ -1,16 +1,18 @@
-"""How time and memory grow with the network and with the number of flows."""
+"""How time and memory grow with the network and with the number of flows, and what wireless costs."""
 
 import resource
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
 import gymnasium as gym
+from steps import stepper
 from timing import print_table, seconds_per_call
 
-from abp_gym import random_network
+from abp_gym import make_scenario, random_network, random_wireless_scenario
 from baselines import ABP
 
 WARM_UP = 100  # slots, so that the links are in use
@@ -71,11 +73,43 @@ def growth_table(title: str, sizes: list[tuple[int, int]]) -> None:
     print_table(title, ["nodes", "links", "flows", "env ms", "ABP ms", "env MB", "ABP MB"], rows)
 
 
+def wireless_table() -> None:
+    """Random actions ask for every link, which is the most work for the schedule."""
+    media = {
+        "wired": (None, None),
+        "node": ("node", None),
+        "two-hop": ("two-hop", None),
+        "distance 1.5": (1.5, None),
+        "node, fading": ("node", 2.0),
+    }
+    rows = []
+    for nodes in (100, 1000):
+        network = random_wireless_scenario(0, nodes=nodes).network
+        for flows in (5, 4 * nodes // 10):
+            scenario = make_scenario(network=network, destinations=range(flows), rates=1 / nodes)
+            envs = {
+                name: gym.make(
+                    "Backpressure-v0", scenario=replace(scenario, interference=rule, fading=fading)
+                )
+                for name, (rule, fading) in media.items()
+            }
+            calls = 1 + 1_000_000 // (len(network.links) * flows)
+            wired, *others = seconds_per_call(
+                {name: (stepper(env), calls) for name, env in envs.items()}
+            ).values()
+            ratios = [f"x{each / wired:.1f}" for each in others]
+            rows.append(
+                [f"{nodes:,}", f"{len(network.links):,}", str(flows), f"{wired * 1e3:.3g} ms", *ratios]
+            )
+    print_table("A wireless slot", ["nodes", "links", "flows", *media], rows)
+
+
 def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
         peak = fresh.submit(whole_process, 1000, 20).result()
     growth_table("Growth with the network", [(100, 5), (1000, 5), (10_000, 5)])
     growth_table("Growth with the flows", [(50, 5), (50, 10), (50, 25), (50, 50)])
+    wireless_table()
     print(f"\nA whole process that runs ABP on 1,000 nodes, 10,000 links and 20 flows: {peak:.0f} MB")
 
 

@@ -20,9 +20,8 @@ def stepper(env: Any, resets: bool = False) -> Callable[[], None]:
     """Steps with random actions that were drawn beforehand. Resets are part of the cost."""
     env.action_space.seed(0)
     env.reset(seed=0)
-    actions = itertools.cycle(
-        [env.action_space.sample() for _ in range(4 if hasattr(env, "num_envs") else 97)]
-    )
+    few = hasattr(env, "num_envs") or np.prod(env.action_space.shape) > 100_000
+    actions = itertools.cycle([env.action_space.sample() for _ in range(4 if few else 97)])
 
     def step() -> None:
         _, _, terminated, truncated, _ = env.step(next(actions))
@@ -64,12 +63,17 @@ def main() -> None:
     sb3.reset()
     actions = np.random.default_rng(0).uniform(-1, 1, (LANES, 200)).astype(np.float32)
     vector = f"gym.make_vec, {LANES} lanes"
-    # The step, and the env steps that it makes on average: the call that only resets makes none.
+    # The step, and the env steps that it makes on average: a call that only resets ours makes none.
     envs = {
         "CartPole-v1": (stepper(gym.make("CartPole-v1"), resets=True), 1.0),
         "plain NumPy slot": (numpy_stepper(), 1.0),
         "gym.make": (stepper(gym.make(ID), resets=True), 1.0),
+        **{
+            f"gym.make_vec, {lanes} lanes": (stepper(gym.make_vec(ID, lanes)), lanes * 200 / 201)
+            for lanes in (8, 32, 100)
+        },
         vector: (stepper(gym.make_vec(ID, LANES)), LANES * 200 / 201),
+        f"CartPole-v1, vectorised, {LANES} lanes": (stepper(gym.make_vec("CartPole-v1", LANES)), LANES),
         f"SB3 VecEnv, {LANES} lanes": (lambda: sb3.step(actions), LANES),
         "gym.make_vec, 4,096 lanes": (stepper(gym.make_vec(ID, 4096)), 4096 * 200 / 201),
     }

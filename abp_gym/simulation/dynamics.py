@@ -26,12 +26,19 @@ def slot_workspace(nodes: int, links: int, flows: int, width: int) -> Floats:
 
 
 @inlined
-def _clip(shares: Packs, link: int, flows: int, zero: float) -> float:
-    """Keep a link's shares within [0, 1], and return their sum."""
-    total = zero
-    for cell in range(link * flows, (link + 1) * flows):
+def _clip(shares: Packs, size: int, barred: Ints, zero: float) -> None:
+    """Make shares of an action."""
+    for cell in range(size):
         shares[cell] = min(max(shares[cell], 0.0), 1.0)
-        total += shares[cell]
+    for cell in barred:
+        shares[cell] = zero
+
+
+@inlined
+def _sum(values: Packs, first: int, count: int, zero: float) -> float:
+    total = zero
+    for index in range(count):
+        total += values[first + index]
     return total
 
 
@@ -58,10 +65,9 @@ def bid(
         gather(actions, group, shares)
         gather(capacity, group, asked)
         gather(queues, group, q)
-        for cell in barred:
-            shares[cell] = zero
+        _clip(shares, actions.shape[1], barred, zero)
         for link in range(len(links)):
-            total = _clip(shares, link, flows, zero)
+            total = _sum(shares, link * flows, flows, zero)
             moving, sender = total, links[link, 0] * flows
             if conserving:
                 moving = zero
@@ -111,10 +117,9 @@ def advance(
         gather(queues, group, q)
 
         # r = shares * worth, where a whole share is worth the capacity, or less if they add up to over 1.
-        for cell in barred:
-            shares[cell] = zero
+        _clip(shares, actions.shape[1], barred, zero)
         for link in range(len(links)):
-            worth[link] = worth[link] / max(_clip(shares, link, flows, zero), 1.0)
+            worth[link] = worth[link] / max(_sum(shares, link * flows, flows, zero), 1.0)
 
         # out(r)
         for cell in range(cells):
@@ -125,12 +130,13 @@ def advance(
                 out[sender + k] += shares[link * flows + k] * per_share
 
         # served = min(1, q / out(r)), and out(r) becomes out(x).
-        for cell in range(cells):
-            if conserving:
+        if conserving:
+            for cell in range(cells):
                 sent = min(q[cell], out[cell])
                 served[cell] = sent / max(out[cell], 1e-300)
                 out[cell] = sent
-            else:
+        else:
+            for cell in range(cells):
                 served[cell] = zero + 1.0
 
         # x = r * served, and in(x).
@@ -164,8 +170,7 @@ def advance(
                 q[cell] = min(q[cell], buffer)
                 dropped += excess[cell]
                 flow_lost[cell % flows] += excess[cell]
-            for k in range(flows):
-                ever_dropped += flow_lost[k]
+            ever_dropped = _sum(flow_lost, 0, flows, zero)
             scatter(lost, group, flow_lost)
             scatter(drops, group, excess)
 

@@ -23,6 +23,7 @@ from abp_gym.utils.arrays import Floats
 WIDTH = 8  # lanes in a pack. LLVM splits it on processors whose registers are narrower.
 Packs = Any  # in compiled code, a pointer to packs, which is indexed like an array
 
+_SHORT_ROW = 1024
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
 
@@ -131,7 +132,7 @@ def _over_columns(move: Callable[..., None]) -> Callable[..., None]:
             with cgutils.for_range_slice(builder, start, stop, columns.type(step)) as (column, _):
                 cells = [cgutils.get_item_pointer(context, builder, kind, array, [i, column]) for i in lanes]
                 if step == WIDTH:
-                    _fetch_ahead(builder, cells, builder.mul(columns, columns.type(WIDTH)))
+                    _fetch_ahead(builder, cells, columns)
                 move(builder, cells, builder.gep(values[2], [column]), step)
                 if tiled:  # an empty statement keeps LLVM from vectorising the loop again, which is slow
                     builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
@@ -139,8 +140,10 @@ def _over_columns(move: Callable[..., None]) -> Callable[..., None]:
     return build
 
 
-def _fetch_ahead(builder: Any, cells: list[Any], distance: Any) -> None:
-    """Ask for the next group's rows now: a processor does not foresee reads that hop between rows."""
+def _fetch_ahead(builder: Any, cells: list[Any], columns: Any) -> None:
+    """Ask for the next group's rows now: a processor does not foresee reads that hop between short rows."""
+    short = builder.icmp_signed("<", columns, columns.type(_SHORT_ROW))
+    distance = builder.select(short, builder.mul(columns, columns.type(WIDTH)), columns.type(8 * WIDTH))
     address = ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [address, _INDEX, _INDEX, _INDEX])
     prefetch = builder.module.declare_intrinsic("llvm.prefetch", [address], kind)

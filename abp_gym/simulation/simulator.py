@@ -19,7 +19,8 @@ from abp_gym.utils.compilation import in_threads, threads_for
 
 INFO_KEYS = Totals._fields[:4]
 _SILENCED = Totals._fields.index("silenced")
-_FEWEST_PACKED = 3  # lanes, from which a pack is quicker even if part of it is idle
+_FEWEST_PACKED = 4  # lanes, from which a pack is quicker even if part of it is idle
+_LARGEST_PACKED = 100_000  # link-flow pairs, beyond which a pack's work no longer fits the caches
 _WORK_PER_THREAD = 200_000  # link-flow pairs, which take about twice as long as a hand-over
 
 
@@ -59,7 +60,7 @@ class Simulator:
         self._totals_shape = (len(Totals._fields), lanes)
         self._observations_shape = (lanes, self.codec.observation_size)
         hops = finite_hops(scenario)
-        width = WIDTH if lanes >= _FEWEST_PACKED else 1
+        width = WIDTH if lanes >= _FEWEST_PACKED and self.codec.action_size <= _LARGEST_PACKED else 1
         threads = threads_for(min(lanes // width, lanes * self.codec.action_size // _WORK_PER_THREAD))
         self._spaces = [slot_workspace(n, len(network.links), flows, width) for _ in range(threads)]
         self._bid_operands = (  # the last arguments of `bid`
