@@ -109,7 +109,7 @@ def observe(
     """Write observations (L, size) from queues and arrivals (L, n * K), capacity (L, E) and slots (L,)."""
     cells, factor = queues.shape[1], 1 / unit
     for lane in range(len(out)):
-        for cell in range(cells):
+        for cell in range(cells):  # unsigned indices spare a test for negative ones, so these vectorise
             out[lane, cell] = queues[lane, cell] * factor
         for cell in range(cells):
             out[lane, np.uint64(cells + cell)] = arrivals[lane, cell] * factor
@@ -125,9 +125,11 @@ def _unpack(observations: Floats32, n: int, flows: int, unit: float) -> tuple[An
     queues, arrivals = np.empty((lanes, cells)), np.empty((lanes, cells))
     capacity, first = np.empty((lanes, observations.shape[1] - 2 * cells - 1)), np.empty(lanes, np.bool_)
     for lane in range(lanes):
-        for values, start in ((queues, 0), (arrivals, cells), (capacity, 2 * cells)):
-            part = observations[lane, start:]
-            for i in range(values.shape[1]):
-                values[lane, i] = part[i] * unit
+        for cell in range(cells):
+            queues[lane, cell] = observations[lane, cell] * unit
+        for cell in range(cells):
+            arrivals[lane, cell] = observations[lane, np.uint64(cells + cell)] * unit
+        for link in range(capacity.shape[1]):
+            capacity[lane, link] = observations[lane, np.uint64(2 * cells + link)] * unit
         first[lane] = observations[lane, -1] > 0.5
     return queues.reshape(lanes, n, flows), arrivals.reshape(lanes, n, flows), capacity, first

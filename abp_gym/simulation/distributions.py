@@ -43,13 +43,18 @@ def draw_uniform(lanes: Ints, keys: Bits, slots: Ints, means: Floats, out: Float
 def draw_normal(lanes: Ints, keys: Bits, slots: Ints, out: Floats) -> None:
     """out (L, C) ~ standard normal, two at a time by the Box-Muller transform."""
     cells = out.shape[1]
-    for lane in lanes:
+    radius, angle = np.empty((cells + 1) // 2), np.empty((cells + 1) // 2)
+    for lane in lanes:  # in passes, so that one call of the maths library need not wait for another
         key, first = keys[lane], slots[lane] * (cells + 1)
-        for cell in range(0, cells, 2):
-            radius = math.sqrt(-2 * math.log(1 - _uniform(key, first + cell)))
-            angle = 2 * math.pi * _uniform(key, first + cell + 1)
-            out[lane, min(cell + 1, cells - 1)] = radius * math.sin(angle)
-            out[lane, cell] = radius * math.cos(angle)
+        for pair in range(len(radius)):
+            radius[pair] = 1 - _uniform(key, first + 2 * pair)
+            angle[pair] = 2 * math.pi * _uniform(key, first + 2 * pair + 1)
+        for pair in range(len(radius)):
+            radius[pair] = math.sqrt(-2 * math.log(radius[pair]))
+        for pair in range(len(radius)):
+            sine, cosine = math.sin(angle[pair]), math.cos(angle[pair])
+            out[lane, min(2 * pair + 1, cells - 1)] = radius[pair] * sine
+            out[lane, 2 * pair] = radius[pair] * cosine
 
 
 @compiled

@@ -54,13 +54,17 @@ def test_a_copy_in_mid_episode_goes_on_alike(name, duplicate):
         ("BackpressureBursty-v0", 43841, 24379.2110),
         ("BackpressureFailures-v0", 45067, 27167.9430),
         ("BackpressurePaper-v0", 45067, 39272.2906),
+        ("BackpressureWireless-v0", 1001, 751.2662),
+        ("BackpressureBackbone-v0", 220448, 151929.3955),
+        ("BackpressureDatacentre-v0", 133578, 109544.4035),
+        ("BackpressureLarge-v0", 90119, 73904.2270),
     ],
 )
 def test_an_id_keeps_its_results(name, arrived, backlog):
     """Published numbers rest on these. A change here needs a new version of the id."""
     env = gym.make(name)
     env.reset(seed=0)
-    infos = [env.step(np.full(200, 0.125))[4] for _ in range(200)]
+    infos = [env.step(np.full(env.action_space.shape, 0.125))[4] for _ in range(200)]
     assert sum(info["arrived"] for info in infos) == arrived
     assert infos[-1]["backlog"] == pytest.approx(backlog, abs=1e-3)
 
