@@ -19,10 +19,13 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     flows, packets move one hop, and then new packets arrive.
 
     ## Action Space
-    E * K floats in [-1, 1], link by link. max(a, 0) is the flow's share of the link's capacity.
-    Shares on a link that leaves the flow's destination count as 0, and a link's shares are scaled
+    E * K floats in [-1, 1], link by link. max(a, 0) is the flow's share of the link's capacity in this
+    slot. Shares on a link that leaves the flow's destination count as 0, and a link's shares are scaled
     down if they add up to more than 1. Finite values out of range are clipped. A wrong shape, NaN or
     infinity raises ValueError and changes nothing. `encode` makes an action from rates.
+
+    Under `interference`, the links on which something would move are taken in order of the total rate
+    asked, ties to the lower index, and each that conflicts with one already taken is silenced.
 
     ## Observation Space
     Queues (n * K), the last slot's arrivals (n * K) and this slot's capacities (E), divided by one
@@ -31,10 +34,11 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     ## Rewards
     Divided by the total mean arrival rate: minus the backlog after the slot ("backlog"), the
     packet-hops gained toward destinations ("progress"), or the packets delivered ("throughput").
-    The info has `backlog`, and the packets `arrived`, `delivered` and `dropped` in this slot.
+    The info has `backlog`, and the packets `arrived`, `delivered` and `dropped` in this slot; under
+    `interference`, also the number of links `silenced`.
 
     ## Starting State
-    All queues are empty. Arrivals and failures depend on the seed alone, never on actions.
+    All queues are empty. Arrivals, failures and fading depend on the seed alone, never on actions.
 
     ## Episode End
     Episodes never terminate. `gym.make` truncates them after `max_episode_steps`, 200 by default.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abp_gym.model.randomness import Bursty, Switching
 from abp_gym.model.rewards import REWARDS, Totals
 from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.simulation.arrivals import arrival_source
@@ -62,6 +63,8 @@ class Simulator:
         hops = finite_hops(scenario)
         width = WIDTH if lanes >= _FEWEST_PACKED and self.codec.action_size <= _LARGEST_PACKED else 1
         threads = threads_for(min(lanes // width, lanes * self.codec.action_size // _WORK_PER_THREAD))
+        if not isinstance(scenario.arrivals, str | Switching | Bursty):
+            threads = 1  # a trace or a user's process may raise an error, which must stop every lane
         self._spaces = [slot_workspace(n, len(network.links), flows, width) for _ in range(threads)]
         self._bid_operands = (  # the last arguments of `bid`
             (0,) * width,
@@ -99,26 +102,25 @@ class Simulator:
     def step(self, actions: Floats32, lanes: Ints) -> Floats:
         """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (7, L)."""
         totals = np.zeros(self._totals_shape)
-        self._source.draw(lanes, self.slots, self.arrivals)
         moved = dropped = self._unasked
         if self._listeners and any(detail for _, detail in self._listeners):
             moved, dropped = np.zeros(actions.shape), np.zeros(self.queues.shape)
         if len(self._spaces) == 1:
-            self._move(lanes, self._spaces[0], actions, totals, moved, dropped)
+            self._run(lanes, self._spaces[0], actions, totals, moved, dropped)
         else:
             parts = zip(np.array_split(lanes, len(self._spaces)), self._spaces, strict=True)
-            in_threads(self._move, [(*part, actions, totals, moved, dropped) for part in parts])
-        if self._channels:
-            self._channels.draw(lanes, self.slots, self.capacity, self.last_capacity)
+            in_threads(self._run, [(*part, actions, totals, moved, dropped) for part in parts])
         for listener, _ in self._listeners:
             flows = self.lost.shape[1]
             details = (each.reshape(len(each), each.shape[1] // flows, flows) for each in (moved, dropped))
             listener(Slot(lanes, Totals(*totals.copy()), *details))
         return totals
 
-    def _move(
+    def _run(
         self, lanes: Ints, space: Floats, actions: Floats32, totals: Floats, moved: Floats, dropped: Floats
     ) -> None:
+        """One thread's part of a slot."""
+        self._source.draw(lanes, self.slots, self.arrivals)
         if self._medium is None:
             advance(lanes, space, actions, self.capacity, totals, moved, dropped, *self._operands)
         else:
@@ -128,6 +130,8 @@ class Simulator:
             counts = silence(lanes, self.silenced, self.capacity, usable)
             advance(lanes, space, actions, usable, totals, moved, dropped, *self._operands)
             totals[_SILENCED][lanes] = counts
+        if self._channels:
+            self._channels.draw(lanes, self.slots, self.capacity, self.last_capacity)
 
     @contextmanager
     def listening(self, listener: Callable[[Slot], None], detail: bool = False) -> Iterator[None]:
@@ -157,6 +161,10 @@ class Simulator:
             self.step(idle, self.lanes)
             arrivals[slot] = self.arrivals
         return arrivals.reshape(slots, -1, *self.scenario.rates.shape), capacity
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What a copy does is not told to this one's listeners."""
+        return vars(self) | {"_listeners": []}
 
     def reward(self, totals: Totals) -> Any:
         return self._reward(totals, self._longest_route) / self._total_rate

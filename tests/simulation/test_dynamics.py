@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -133,6 +135,7 @@ def test_a_slot_follows_its_equation_and_a_listener_is_told_of_it(lanes, nodes, 
     for _ in range(5):
         q, action = env.queues, env.action_space.sample()
         with env._simulator.listening(told.append, detail=True):
+            copy.deepcopy(env).step(action)  # as an agent that looks ahead would
             a = env.decode(env.step(action)[0]).arrivals
         shares = action.astype(float).reshape(lanes, -1, flows).clip(0) * is_queue[senders]
         r = shares * network.capacity[:, None] / shares.sum(axis=2, keepdims=True).clip(1)
