@@ -9,8 +9,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import gymnasium as gym
-from steps import stepper
-from timing import print_table, seconds_per_call
+from timing import print_table, seconds_per_call, stepper
 
 from abp_gym import make_scenario, random_network, random_wireless_scenario
 from baselines import ABP

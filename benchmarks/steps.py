@@ -2,11 +2,10 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from timing import print_table, seconds_per_call
+from timing import print_table, seconds_per_call, stepper
 
 from abp_gym import make_scenario
 from abp_gym.sb3 import BackpressureVecEnv
@@ -14,21 +13,6 @@ from baselines import make_agent
 
 ID = "Backpressure-v0"
 LANES = 256
-
-
-def stepper(env: Any, resets: bool = False) -> Callable[[], None]:
-    """Steps with random actions that were drawn beforehand. Resets are part of the cost."""
-    env.action_space.seed(0)
-    env.reset(seed=0)
-    few = hasattr(env, "num_envs") or np.prod(env.action_space.shape) > 100_000
-    actions = itertools.cycle([env.action_space.sample() for _ in range(4 if few else 97)])
-
-    def step() -> None:
-        _, _, terminated, truncated, _ = env.step(next(actions))
-        if resets and (terminated or truncated):
-            env.reset()
-
-    return step
 
 
 def numpy_stepper() -> Callable[[], None]:
