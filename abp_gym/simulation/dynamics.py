@@ -26,12 +26,12 @@ def slot_workspace(nodes: int, links: int, flows: int, width: int) -> Floats:
 
 
 @inlined
-def _clip(shares: Packs, size: int, barred: Ints, zero: float) -> None:
-    """Make shares of an action."""
-    for cell in range(size):
+def _read_shares(actions: Floats32, group: tuple[int, ...], barred: Ints, shares: Packs) -> None:
+    gather(actions, group, shares)
+    for cell in range(actions.shape[1]):
         shares[cell] = min(max(shares[cell], 0.0), 1.0)
     for cell in barred:
-        shares[cell] = zero
+        shares[cell] = zero_for(group)
 
 
 @inlined
@@ -62,10 +62,9 @@ def bid(
     asked, shares = carve(space, group_size, cells), carve(space, group_size, cells + len(links))
     for first in range(0, len(lanes), len(group_size)):
         group = group_at(lanes, first, group_size)
-        gather(actions, group, shares)
+        _read_shares(actions, group, barred, shares)
         gather(capacity, group, asked)
         gather(queues, group, q)
-        _clip(shares, actions.shape[1], barred, zero)
         for link in range(len(links)):
             total = _sum(shares, link * flows, flows, zero)
             moving, sender = total, links[link, 0] * flows
@@ -112,12 +111,11 @@ def advance(
     a, x, link_total, flow_lost, excess = served, shares, worth, inflow, out  # reused once they are spent
     for first in range(0, len(lanes), len(group_size)):
         group = group_at(lanes, first, group_size)
-        gather(actions, group, shares)
+        _read_shares(actions, group, barred, shares)
         gather(capacity, group, worth)
         gather(queues, group, q)
 
         # r = shares * worth, where a whole share is worth the capacity, or less if they add up to over 1.
-        _clip(shares, actions.shape[1], barred, zero)
         for link in range(len(links)):
             worth[link] = worth[link] / max(_sum(shares, link * flows, flows, zero), 1.0)
 

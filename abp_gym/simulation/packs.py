@@ -4,7 +4,7 @@ A kernel that is written for one lane's numbers runs unchanged on packs, since `
 `max` act on each lane by itself. So each lane keeps its order of operations, and its results to the
 bit. A *group* is the tuple of lanes that run together. For a group of one, a pack is a plain float.
 
-This is written with Numba's extension API, and the functions exist only inside compiled code.
+This is written with Numba's extension API, and the functions are for use inside compiled code.
 Numba notices changes only in a kernel's own file, so empty its cache after changing this one.
 """
 
@@ -14,16 +14,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from abp_gym.utils.arrays import Floats
 
-WIDTH = 8  # lanes in a pack. LLVM splits it on processors whose registers are narrower.
+WIDTH = 1 if config.DISABLE_JIT else 8  # lanes in a pack, which LLVM splits where registers are narrower
 Packs = Any  # in compiled code, a pointer to packs, which is indexed like an array
 
-_SHORT_ROW = 1024
+_SHORT_ROW = 1024  # columns
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, WIDTH)
 
@@ -36,39 +36,42 @@ _PACK = _PackType("Pack")
 register_model(_PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def _intrinsic(for_one_lane: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's `intrinsic`, with the plain Python that stands for it when NUMBA_DISABLE_JIT is set."""
+    return (lambda _: for_one_lane) if config.DISABLE_JIT else intrinsic
+
+
 def workspace(packs: int, width: int) -> Floats:
     """Memory for `carve`, with room to align it."""
     return np.zeros(packs * width + WIDTH)
 
 
-@intrinsic
+@_intrinsic(lambda space, group, start: space[start:])
 def carve(_: Any, space: Any, group: Any, start: Any) -> Any:
     """The packs of a `workspace` from number `start` on, for groups of this one's length."""
     result = types.CPointer(_pack_of(group))
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.ptrtoint(
-            context.make_array(space)(context, builder, values[0]).data, values[2].type
-        )
+        array = context.make_array(space)(context, builder, values[0])
+        address = builder.ptrtoint(array.data, values[2].type)
         aligned = builder.and_(builder.add(address, address.type(8 * WIDTH - 1)), address.type(-8 * WIDTH))
         return builder.gep(builder.inttoptr(aligned, context.get_value_type(result)), [values[2]])
 
     return result(space, group, types.intp), build
 
 
-@intrinsic
+@_intrinsic(lambda group: 0.0)
 def zero_for(_: Any, group: Any) -> Any:
     """A pack of zeros, for groups of this one's length."""
-    return _pack_of(group)(group), lambda context, _, signature, __: context.get_constant_null(
-        _pack_of(group)
-    )
+    result = _pack_of(group)
+    return result(group), lambda context, *_: context.get_constant_null(result)
 
 
 def _pack_of(group: Any) -> Any:
     return _PACK if len(group) > 1 else types.float64
 
 
-@intrinsic
+@_intrinsic(lambda lanes, first, like: (lanes[first],))
 def group_at(_: Any, lanes: Any, first: Any, like: Any) -> Any:
     """lanes[first : first + len(like)] as a tuple. The last lane fills a short group."""
     result = types.UniTuple(types.int64, len(like))
@@ -78,14 +81,13 @@ def group_at(_: Any, lanes: Any, first: Any, like: Any) -> Any:
         last = builder.sub(array.nitems, index(1))
         places = [builder.add(values[1], index(offset)) for offset in range(len(like))]
         places = [builder.select(builder.icmp_signed("<", place, last), place, last) for place in places]
-        return context.make_tuple(
-            builder, result, [builder.load(builder.gep(array.data, [p])) for p in places]
-        )
+        members = [builder.load(builder.gep(array.data, [place])) for place in places]
+        return context.make_tuple(builder, result, members)
 
     return result(lanes, types.intp, like), build
 
 
-@intrinsic
+@_intrinsic(lambda rows, group, packs: np.copyto(packs[: rows.shape[1]], rows[group]))
 def gather(_: Any, rows: Any, group: Any, packs: Any) -> Any:
     """packs[i] = rows[group, i] for every column i of a float32 or float64 array (L, columns)."""
 
@@ -101,7 +103,7 @@ def gather(_: Any, rows: Any, group: Any, packs: Any) -> Any:
     return types.void(rows, group, packs), _over_columns(move)
 
 
-@intrinsic
+@_intrinsic(lambda rows, group, packs: np.copyto(rows[group], packs[: rows.shape[1]]))
 def scatter(_: Any, rows: Any, group: Any, packs: Any) -> Any:
     """rows[group, i] = packs[i] for every column i of a float64 array (L, columns)."""
 

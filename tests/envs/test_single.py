@@ -135,6 +135,16 @@ def test_the_problem_loads_without_the_solutions_or_anything_heavy():
     assert not {"baselines", "torch", "matplotlib", "networkx", "scipy.optimize"} & set(loaded)
 
 
+def test_the_slot_gives_the_same_bits_with_compiling_turned_off():
+    code = (
+        "import gymnasium as gym, numpy as np\n"
+        "env = gym.make_vec('abp_gym:Backpressure-v0', 9, interference='node', buffer=20)\n"
+        "env.reset(seed=0)\n"
+        "print([env.step(np.full((9, 200), 0.3))[1].tolist() for _ in range(6)])"
+    )
+    assert python(code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == python(code)
+
+
 def test_it_runs_where_numba_has_no_folder_for_its_cache():
     code = "import gymnasium as gym; print(gym.make('abp_gym:Backpressure-v0').reset()[0][-1])"
     nowhere = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": ""}
