@@ -1,14 +1,12 @@
 """A scores document as a table: for the terminal, Markdown and CSV."""
 
-import csv
-import io
 from collections import defaultdict
 
 from abp_gym import suite
 from abp_gym.utils import aligned, plain
 from baselines.agents.catalogue import CATALOGUE
 from baselines.reports.results import Document
-from baselines.reports.tables import Rows, escaped, inert, markdown_table
+from baselines.reports.tables import Rows, csv_table, escaped, inert, markdown_table
 
 _OVERALL = 5  # the columns before the families'
 _REASONS = 3  # shown for one agent
@@ -47,11 +45,7 @@ def as_csv(scores: Document) -> str:
         | entry["families"]
         for name, entry in scores["agents"].items()
     ]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(records)
-    return text.getvalue()
+    return csv_table(records)
 
 
 def _rows(scores: Document) -> Rows:
