@@ -10,8 +10,9 @@ import scipy  # which imports its slow parts on first use
 from abp_gym.model.conflicts import conflict_sets
 from abp_gym.model.demand import Demand, Medium
 from abp_gym.model.programs import Program, Rows, solve
+from abp_gym.model.sizes import or_one, sizes_of
 from abp_gym.model.wireless import FADING_CEILING, mean_excess
-from abp_gym.utils.arrays import Floats, Ints
+from abp_gym.utils.arrays import Floats
 
 _TRUSTED = 1e-5  # the largest relative error that an answer may have
 _PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -43,12 +44,6 @@ def flow_matrices(demand: Demand) -> FlowMatrices:
     return FlowMatrices(out, inflow, use, np.where(demand.hops[links[:, 0]] == 0, 0.0, np.inf).ravel())
 
 
-def solved(result: Any) -> Any:
-    if not result.success:
-        raise ValueError(f"the linear program was not solved: {result.message}")
-    return result
-
-
 _SOLVED: dict[bytes, Headroom] = {}
 
 
@@ -71,8 +66,8 @@ def _maximise_factor(demand: Demand) -> Headroom:
     count = len(demand.links)
     if not demand.rates.any():
         return Headroom(math.inf, np.zeros(count))
-    matrices, sizes = flow_matrices(demand), _sizes(demand)
-    rates, link_units = demand.rates[demand.hops != 0], _or_one(demand.capacity)
+    matrices, sizes = flow_matrices(demand), sizes_of(demand)
+    rates, link_units = demand.rates[demand.hops != 0], or_one(demand.capacity)
     shares = np.ones(count if demand.medium else 0)
     zeros = scipy.sparse.csr_array  # of a shape
     balance = [matrices.out - matrices.inflow, -rates[:, None], zeros((len(rates), len(shares)))]
@@ -122,13 +117,13 @@ def cheapest_flows(demand: Demand, factor: float) -> Floats:
     shape, offered = (len(demand.links), demand.hops.shape[1]), demand.rates * factor
     if not offered.any():
         return np.zeros(shape)
-    matrices, sizes = flow_matrices(demand), _sizes(demand)
+    matrices, sizes = flow_matrices(demand), sizes_of(demand)
     fitted = Program(
         cost=np.ones(len(sizes.rates)),
         units=sizes.rates,
         most=sizes.most,
         equations=Rows(matrices.out - matrices.inflow, offered[demand.hops != 0], sizes.queues),
-        limits=Rows(matrices.use, demand.capacity, _or_one(demand.capacity)),
+        limits=Rows(matrices.use, demand.capacity, or_one(demand.capacity)),
     )
     # One unit for all weighs every packet-hop alike, so it comes first. Fitted units hide small flows' costs.
     answer = solve(_in_one_unit(fitted, matrices.upper))
@@ -172,41 +167,6 @@ def _carries(demand: Demand, offered: Floats, flows: Floats) -> bool:
     np.add.at(allowed, demand.links[:, 0], _TRUSTED * flows)
     fit = flows.sum(axis=1) <= demand.capacity * (1 + _TRUSTED) + allowed.min() * (demand.capacity == 0)
     return bool(fit.all() and (_unrouted(demand, offered, flows) <= allowed).all())
-
-
-class _Sizes(NamedTuple):
-    """Units in which no entry of a program is above 1, and one far below 1 does not matter."""
-
-    factor: float  # the headroom, if each source had its widest route to itself
-    rates: Floats  # (E * K,) the least of a link, the widest route beyond it, and the flow's traffic
-    most: Floats  # (E * K,) no rate need be larger
-    queues: Floats  # (queues,)
-    widest: Ints  # (n, K) the first link of the widest route
-
-
-def _sizes(demand: Demand) -> _Sizes:
-    senders, receivers = demand.links.T
-    width = np.where(demand.hops == 0, np.inf, 0.0)  # (n, K) the thinnest link on the widest route
-    widest = np.zeros(width.shape, dtype=np.int64)
-    while True:
-        through = np.minimum(demand.capacity[:, None], width[receivers])
-        links, ks = np.nonzero(through > width[senders])
-        if len(links) == 0:
-            break
-        np.maximum.at(width, (senders[links], ks), through[links, ks])
-        best = through[links, ks] == width[senders[links], ks]
-        widest[senders[links[best]], ks[best]] = links[best]
-    sources = demand.rates > 0
-    factor = (width[sources] / demand.rates[sources]).min()
-    traffic = factor * demand.rates.sum(axis=0)
-    rates = np.minimum(through, traffic) * (demand.hops[senders] != 0)
-    most = np.minimum(demand.capacity[:, None], len(senders) * rates)
-    queues = _or_one(np.minimum(width, traffic)[demand.hops != 0])
-    return _Sizes(factor, rates.ravel(), most.ravel(), queues, widest)
-
-
-def _or_one(units: Floats) -> Floats:
-    return np.where(units > 0, units, 1.0)
 
 
 def _untrusted(what: str, demand: Demand) -> ValueError:

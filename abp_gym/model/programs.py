@@ -8,6 +8,8 @@ import scipy  # which imports its slow parts on first use
 
 from abp_gym.utils.arrays import Floats
 
+_ROUNDING = 1e-11  # of a long sum, relative to its terms
+
 
 class Rows(NamedTuple):
     matrix: Any  # sparse, (rows, variables)
@@ -46,7 +48,8 @@ def solve(program: Program, **settings: Any) -> Answer | None:
     x, values, prices = np.maximum(result.x, 0), result.eqlin.marginals, -result.ineqlin.marginals.clip(max=0)
     misses = np.abs(a_eq @ x - b_eq).sum() + (a_ub @ x - b_ub).max(initial=0)
     reduced = cost - a_eq.T @ values + a_ub.T @ prices
-    least = values @ b_eq - prices @ b_ub + reduced[reduced < 0] @ most[reduced < 0]  # by weak duality
+    falls = reduced < -_ROUNDING * (np.abs(cost) + abs(a_eq.T) @ np.abs(values) + abs(a_ub.T) @ prices)
+    least = values @ b_eq - prices @ b_ub + reduced[falls] @ most[falls]  # by weak duality
     error = misses + abs(cost @ x - least) / abs(cost @ x) if cost @ x else np.inf
     return Answer(x * units, prices * cost_unit / program.limits.units, float(error))
 

@@ -42,14 +42,14 @@ class BiasedBP(Agent):
     def act(self, seen: Observation, memory: Memory) -> tuple[Floats32, Memory]:
         w = pressure(seen.queues, self._links, self._gain)
         w *= self._usable
-        rates = _serve(w, seen.queues, seen.capacity, self._by_sender, self._starts)
+        rates = serve(w, seen.queues, seen.capacity, self._by_sender, self._starts)
         if self._schedule:
             rates = self._schedule(rates, w)
         return to_actions(rates, seen.capacity), None
 
 
 @compiled
-def _serve(w: Floats, queues: Floats, capacity: Floats, by_sender: Ints, starts: Ints) -> Floats:
+def serve(w: Floats, queues: Floats, capacity: Floats, by_sender: Ints, starts: Ints) -> Floats:
     """Rates (L, E, K) for pressures w. Node i sends on the links by_sender[starts[i] : starts[i + 1]]."""
     lanes, links, flows = w.shape
     rates = np.zeros(w.shape)
