@@ -86,8 +86,8 @@ def _maximise_factor(demand: Demand) -> Headroom:
         equations=Rows(scipy.sparse.hstack(balance), np.zeros(len(rates)), sizes.queues),
         limits=Rows(scipy.sparse.block_array(blocks), np.hstack(right), np.hstack(units)),
     )
-    for method in ("highs-ipm", "highs-ds"):
-        answer = solve(program, method=method, options=_PRECISE)
+    for method, bounded in (("highs-ipm", False), ("highs-ipm", True), ("highs-ds", True)):
+        answer = solve(program, bounded, method=method, options=_PRECISE)
         if answer and answer.error < _TRUSTED:
             on_links = answer.prices[: count * (len(limits) - bool(demand.medium))].reshape(-1, count)
             paid = on_links.sum(axis=0) * (matrices.use @ answer.x[:factor_at])

@@ -33,15 +33,19 @@ class Answer(NamedTuple):
     error: float  # the rows' misses, in their units, plus the share by which the cost may be too high
 
 
-def solve(program: Program, **settings: Any) -> Answer | None:
-    """The answer, or None if the solver found none. `settings` go to SciPy's `linprog`."""
+def solve(program: Program, bounded: bool = True, **settings: Any) -> Answer | None:
+    """The answer, or None if the solver found none. `settings` go to SciPy's `linprog`.
+
+    `bounded` tells the solver of `most`, which is slower, but keeps huge flows off needless loops.
+    """
     units = program.units
     a_eq, b_eq = _in_units(program.equations, units)
     a_ub, b_ub = _in_units(program.limits, units)
     cost_unit = np.abs(program.cost * units).max()
     cost = program.cost * units / cost_unit
     most = np.divide(program.most, units, out=np.zeros_like(units), where=units > 0)
-    bounds = np.column_stack([np.zeros_like(most), 2 * most])  # slack, so that the prices fall on the rows
+    upper = 2 * most if bounded else np.where(most > 0, np.inf, 0.0)  # slack, so that prices fall on rows
+    bounds = np.column_stack([np.zeros_like(most), upper])
     result = scipy.optimize.linprog(cost, a_ub, b_ub, a_eq, b_eq, bounds, **settings)
     if not result.success:
         return None

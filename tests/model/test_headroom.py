@@ -99,3 +99,10 @@ def test_a_wrong_answer_from_the_solver_is_refused(monkeypatch):
         _ = scenario.load
     with pytest.raises(ValueError, match="could not find flows"):
         cheapest_flows(mean_demand(scenario), factor)
+
+
+def test_rounding_in_a_long_sum_is_not_taken_for_a_wrong_answer():
+    links = [[spoke, 0] for spoke in range(1, 20_001)]
+    hub = Network(tuple(range(20_001)), links, np.full(20_000, 100.0))
+    scenario = make_scenario(network=hub, destinations=[0], rates=1, interference="node")
+    assert scenario.load == pytest.approx(200)
