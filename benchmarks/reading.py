@@ -41,6 +41,12 @@ def sndlib_xml(graph: nx.Graph) -> str:
     return f"<network><networkStructure>{structure}</networkStructure></network>"
 
 
+def repetita(graph: nx.Graph) -> str:
+    nodes = "".join(f"N{node} 1.0 2.0\n" for node in graph)
+    links = "".join(f"L{i}_{j} {i} {j} 1 40 1\n" for i, j in graph.edges)
+    return f"NODES {len(graph)}\nlabel x y\n{nodes}\nEDGES {graph.number_of_edges()}\n{links}"
+
+
 def network_cases(folder: Path, times: int) -> Iterator[Case]:
     graph = nx.circulant_graph(NODES * times, [1, 7])
     nx.set_edge_attributes(graph, 40.0, "capacity")
@@ -52,6 +58,7 @@ def network_cases(folder: Path, times: int) -> Iterator[Case]:
         "SNDlib native": sndlib_native(graph, []),
         "Edge list": "\n".join(nx.generate_edgelist(graph, ",", data=["capacity"])),
     }
+    texts["REPETITA"] = repetita(graph)
     for name, text in texts.items():
         yield name, written(folder / name, text), read_network
 
@@ -76,6 +83,8 @@ def trace_cases(folder: Path, times: int) -> Iterator[Case]:
     )
     np.save(folder / "trace.npy", rows)
     yield "Trace, .npy table", folder / "trace.npy", read
+    flat = (" ".join(["2.5"] * TRAFFIC_NODES**2) + "\n") * SLOTS * times
+    yield "Trace, a matrix a row", written(folder / "flat.txt", flat), read
     (folder / "matrices").mkdir()
     for slot in range(SLOTS * times):
         written(folder / "matrices" / f"{slot}.txt", sndlib_native(graph, pairs))
@@ -89,12 +98,12 @@ def cpu_seconds(read: Callable[[Path], object], path: Path) -> float:
 
 
 def measure(times: int) -> Iterator[tuple[str, float, float]]:
-    """Each format's kilobytes, and its best of five readings in milliseconds."""
+    """Each format's kilobytes, and its best of three readings in milliseconds."""
     with tempfile.TemporaryDirectory() as folder:
         for cases in (network_cases, demand_cases, trace_cases):
             for name, path, read in cases(Path(folder), times):
                 size = sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
-                yield name, size / 1e3, 1e3 * min(cpu_seconds(read, path) for _ in range(5))
+                yield name, size / 1e3, 1e3 * min(cpu_seconds(read, path) for _ in range(3))
 
 
 def main() -> None:

@@ -2,12 +2,13 @@
 
 from abp_gym.files.documents import read_document, write_document, write_whole
 from abp_gym.files.networks.formats import load_network, read_network
-from abp_gym.files.traffic.demands import read_demands
+from abp_gym.files.tables.frames import is_frame
 from abp_gym.files.traffic.flows import Traffic, network_demands
-from abp_gym.files.traffic.traces import read_trace
+from abp_gym.files.traffic.sources import read_demands, read_trace
 
 __all__ = [
     "Traffic",
+    "is_frame",
     "load_network",
     "network_demands",
     "read_demands",

@@ -31,6 +31,7 @@ def make_scenario(
     rates: Any = None,
     load: float | None = None,
     arrivals: Any = None,
+    slot_length: float | None = None,
     dynamics: str | None = None,
     reward: str | None = None,
     buffer: float | None = None,
@@ -48,12 +49,15 @@ def make_scenario(
         default_capacity: packets a slot for the links of `network` that have no capacity.
         destinations: one node label per flow.
         flows: how many flows. Traffic that names its destinations keeps the heaviest.
-        rates: mean arrivals a slot: a number, an (n, K) array, a file of demands, or "gravity", by which
-            nodes send in proportion to their links' capacity, to the best-connected nodes, at load 0.8.
+        rates: mean arrivals a slot: a number, an (n, K) array, a file or DataFrame of demands, or
+            "gravity", by which nodes send in proportion to their links' capacity, to the best-connected
+            nodes, at load 0.8.
         load: rescales the traffic to this share of the most that the network can carry.
         arrivals: "poisson", "uniform", "constant", "switching", "bursty", a `Switching` or `Bursty` or a
             dict of its arguments, a recorded (T, n, K) array, a trace's file or folder, or a callable
             `process(rng, slot, rates)` that returns a slot's (n, K) arrivals.
+        slot_length: how much of a trace's time column makes one slot, in seconds if it holds dates.
+            By default that column numbers the slots.
         dynamics: "conserving" or "paper".
         reward: "backlog", "progress" or "throughput".
         buffer: the most that one queue holds; the rest is dropped. By default there is no limit.
@@ -63,6 +67,7 @@ def make_scenario(
         fading: the standard deviation of a link's capacity from slot to slot, in packets.
     """
     load = None if load is None else positive("load", load)
+    slot_length = None if slot_length is None else positive("slot_length", slot_length)
     base = _base_scenario(scenario)
     if network is None and default_capacity is not None:
         raise ValueError("default_capacity needs a network to apply to")
@@ -75,13 +80,13 @@ def make_scenario(
         changes["buffer"] = None
     news: list[str] = []
     plan = None
-    if any(given is not None for given in (network, destinations, flows, rates, arrivals)):
+    if any(given is not None for given in (network, destinations, flows, rates, arrivals, slot_length)):
         on = base.network if network is None else read_network(network, default_capacity)
         if network is not None and not isinstance(network, Network):
             news += on.notes
         kept = base if network is None else None
         plan = TrafficPlan(on, kept, destinations, flows, paper_rate=kept is not None and scenario is None)
-        changes |= plan.resolve(rates, base.arrivals if arrivals is None else arrivals, load)
+        changes |= plan.resolve(rates, base.arrivals if arrivals is None else arrivals, load, slot_length)
         load, news = plan.load, news + plan.surprises
     made = replace(base, **changes) if changes else base
     if load is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym.files import Traffic, network_demands, read_demands, read_trace
+from abp_gym.files import Traffic, is_frame, network_demands, read_demands, read_trace
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import NAMED_ARRIVALS, Bursty, Switching
 from abp_gym.model.scenario import Scenario, hop_counts
@@ -39,15 +39,20 @@ class TrafficPlan:
         self.surprises: list[str] = []  # what deserves a warning too
         self.load: float | None = None
 
-    def resolve(self, rates: Any, arrivals: Any, load: float | None) -> dict[str, Any]:
+    def resolve(
+        self, rates: Any, arrivals: Any, load: float | None, slot_length: float | None
+    ) -> dict[str, Any]:
         """The Scenario's fields for the network and its traffic."""
         self.load = load
         named = isinstance(arrivals, str) and arrivals in NAMED_ARRIVALS
+        is_file = (isinstance(arrivals, str | os.PathLike) and not named) or is_frame(arrivals)
+        if slot_length is not None and not is_file:
+            raise ValueError("slot_length needs arrivals from a file, a folder or a DataFrame")
         if named or isinstance(arrivals, Switching | Bursty) or callable(arrivals):
             arrivals = NAMED_ARRIVALS[arrivals] if named else arrivals
             destinations, rates = self._flows(self._mean_traffic(rates))
         else:
-            trace = self._trace(arrivals)
+            trace = self._file_trace(arrivals, slot_length) if is_file else self._array_trace(arrivals)
             if rates is not None:
                 raise ValueError("recorded arrivals set their own rates; use load to rescale them")
             destinations, arrivals = self._flows(trace)
@@ -72,21 +77,24 @@ class TrafficPlan:
             'tightest links set the load; rates="gravity" (--rates gravity) and more flows spread it'
         ]
 
-    def _trace(self, arrivals: Any) -> Traffic:
-        if not isinstance(arrivals, str | os.PathLike):
-            trace = arrivals if isinstance(arrivals, np.ndarray) else float_array("arrivals", arrivals)
-            kept = self._base is not None and self._chosen is None and trace is self._base.arrivals
-            return Traffic(self._base.destinations if self._base and kept else None, trace, ())
-        if not Path(arrivals).exists():
+    def _array_trace(self, arrivals: Any) -> Traffic:
+        trace = arrivals if isinstance(arrivals, np.ndarray) else float_array("arrivals", arrivals)
+        if self._base is not None and self._chosen is None and arrivals is self._base.arrivals:
+            return Traffic(self._base.destinations, trace, ())
+        return Traffic(None, trace, ())
+
+    def _file_trace(self, arrivals: Any, slot_length: float | None) -> Traffic:
+        if not is_frame(arrivals) and not Path(arrivals).expanduser().exists():
             names = ", ".join(NAMED_ARRIVALS)
             raise ValueError(f"unknown arrivals {str(arrivals)!r}; give a file, a folder or one of {names}")
-        return read_trace(Path(arrivals), self._network)
+        chosen = None if self._chosen is None else len(self._chosen)
+        return read_trace(arrivals, self._network, slot_length, chosen)
 
     def _mean_traffic(self, rates: Any) -> Traffic:
         if isinstance(rates, str) and rates == "gravity":
             return self._gravity_traffic()
-        if isinstance(rates, str | os.PathLike):
-            return read_demands(Path(rates), self._network)
+        if isinstance(rates, str | os.PathLike) or is_frame(rates):
+            return read_demands(rates, self._network)
         if rates is not None:
             return Traffic(None, float_array("rates", rates), ())
         if self._base is not None and self._chosen is None and self._wanted() <= len(self._base.destinations):

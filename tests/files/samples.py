@@ -68,6 +68,28 @@ SNDLIB_XML = """<?xml version="1.0" encoding="ISO-8859-1"?>
 </demands></network>
 """
 EDGE_LIST = "source,target,capacity\nÅrhus,Bonn,40\nBonn,Cádiz,100\n"
+REPETITA = """NODES 3
+label x y
+{} 0 0
+{} 1 0
+{} 2 0
+
+EDGES 2
+label src dest weight bw delay
+edge_0 0 1 10 40 3
+edge_1 1 2 10 70 3
+"""
+YED = """<graphml xmlns:y="http://www.yworks.com/xml/graphml">
+<key for="node" id="d6" yfiles.type="nodegraphics"/><key for="edge" id="d9" yfiles.type="edgegraphics"/>
+<graph edgedefault="directed">
+<node id="n0"><data key="d6"><y:ShapeNode><y:Geometry x="10" y="20"/>
+<y:NodeLabel>Oslo<y:LabelModel/></y:NodeLabel><y:NodeLabel>core</y:NodeLabel></y:ShapeNode></data></node>
+<node id="n1"><data key="d6"><y:GenericNode><y:Geometry x="30" y="40"/>
+<y:NodeLabel>Rome</y:NodeLabel></y:GenericNode></data></node>
+<edge source="n0" target="n1"><data key="d9"><y:PolyLineEdge><y:Arrows source="none" target="none"/>
+<y:EdgeLabel>10G</y:EdgeLabel></y:PolyLineEdge></data></edge>
+</graph></graphml>
+"""
 
 FILES = {
     "net.graphml": GRAPHML,

@@ -1,3 +1,5 @@
+import re
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -27,7 +29,9 @@ EXPECTED = {("x", "y"): 1.5, ("y", "x"): 1.5, ("y", "z"): 1200, ("z", "y"): 1200
 )
 def test_spellings_of_one_list(save, text):
     network = read_network(save(text))
-    assert (capacities(network), network.notes) == (EXPECTED, ())
+    assert capacities(network) == EXPECTED
+    has_header = re.search("capacity|bw", text, re.IGNORECASE)
+    assert ["third column" in note for note in network.notes] == ([] if has_header else [True])
 
 
 @pytest.mark.parametrize("data", [True, ["capacity"]])
@@ -60,7 +64,7 @@ def test_a_first_link_is_not_mistaken_for_a_header(save, names):
 def test_assumptions_are_noted(save, text, capacity, note):
     network = read_network(save(text))
     assert network.capacity.tolist() == capacity
-    assert note in network.notes[0]
+    assert note in "; ".join(network.notes)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +74,7 @@ def test_assumptions_are_noted(save, text, capacity, note):
         ("x;y;2\ny;z;1.500\n", "line 2: '1.500' could be 1.5 or 1500"),
         ("from,to,capacity\nx,y,1,5\n", "line 2: the row has over 3 cells"),
         ("x y 1\nNew York y 1\n", "line 2: the row has over 3 cells"),
-        ("x,y,1\ny,z,2\nTotal,,3\n", "line 3: the destination is missing"),
+        ("x,y,1\ny,z,2\nz,,3\n", "line 3: the destination is missing"),
         ("x,y,1\ny,z,-2\n", "line 2: the capacity of link 'y' -> 'z' is '-2'"),
         ("Von,Nach,Last\nx,y,1\n", "line 1: .*a header must name the columns"),
         ("source,capacity\nx,1\n", "line 1: the header names no destination"),

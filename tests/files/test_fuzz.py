@@ -8,20 +8,26 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abp_gym.files import read_demands, read_network, read_trace
-from tests.files.samples import FILES
+from tests.files.samples import FILES, REPETITA, YED
 from tests.files.test_traffic import NETWORK, npy
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 
 TRAFFIC = {
     "table.csv": (read_demands, "from,to,rate\nBonn,Cádiz,1.5\nÅrhus,Bonn,2\n".encode()),
     "labelled.csv": (read_demands, ";Bonn;Cádiz\nBonn;0;1,5\nÅrhus;2;3\n".encode()),
     "bare.csv": (read_demands, b"0 1 2\n3 0 4\n5 6 0\n"),
     "trace.csv": (read_trace, "0,Bonn,Cádiz,1.5\n3,Århus,Bonn,2\n".encode()),
+    "margins.csv": (read_demands, "# in Mbps\nto,Bonn,Cádiz,Total\nBonn,0,1 Gbps,1\nTotal,0,1,1\n".encode()),
+    "flat.txt": (read_trace, b"0 1 2 3 0 4 5 6 0\n0 1 2 3 0 4 5 6 0\n"),
+    "pairs.csv": (read_trace, "time,Bonn->Cádiz,Århus->Bonn\n0,1,2\n1,3,4\n".encode()),
+    "a.demands": (read_demands, b"DEMANDS 1\nlabel src dest bw\nd 0 2 5\n"),
+    "matrix.npy": (read_demands, npy(np.ones((3, 3)))),
     "rows.npy": (read_trace, npy([[0, 1, 2, 4.0]])),
     "dense.npy": (read_trace, npy(np.ones((2, 3, 1)))),
 }
+NETWORKS = FILES | {"net.graph": REPETITA.format(*"pqr"), "yed.graphml": YED, "bare": "3 1 5\n1 2 5\n2 4 5\n"}
 PUNCTUATION = [bytes([byte]) for byte in b"\"'#,;.()[]{}<>\n\t -"]
 WORDS = b"0 -1 1e999 1e-320 nan null true [] {} [[1]] 1,000 graph node id pos label graphics \xff".split()
 
@@ -53,11 +59,11 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz")
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", NETWORKS)
 @seeded
 @given(data=st.data())
 def test_networks(folder, name, data):
-    content = data.draw(damaged(FILES[name].encode()) | st.binary())
+    content = data.draw(damaged(NETWORKS[name].encode()) | st.binary())
     check(lambda path: read_network(path).capacity, folder / name, content)
 
 

@@ -73,6 +73,19 @@ def test_one_row_cannot_ask_for_a_huge_trace(save, slot, message):
         read_trace(save(f"{slot},0,1,1\n"), read_network(nx.path_graph(20)))
 
 
+def test_the_limits_hold_for_matrices(save, tmp_path, monkeypatch):
+    network = read_network(nx.path_graph(5))
+    np.lib.format.open_memmap(tmp_path / "t.npy", "w+", np.uint8, (4_000_001, 25))
+    for read in (read_demands, read_trace):
+        with pytest.raises(ValueError, match="too many slots x nodes"):
+            read(tmp_path / "t.npy", network)
+    monkeypatch.setattr("abp_gym.files.traffic.series.MAX_TRACE_CELLS", 60)
+    with pytest.raises(ValueError, match="line 3: too many numbers"):
+        read_trace(save(("1 " * 25 + "\n") * 9), network)
+    with pytest.raises(ValueError, match="too many slots in"):
+        read_trace(save("0,0,1,1\n1,0,1,1\n"), network, slot_length=1e-320)
+
+
 def test_a_huge_array_is_refused_by_its_shape(tmp_path):
     np.lib.format.open_memmap(tmp_path / "t.npy", "w+", np.uint8, (10_000_001, 2, 1))
     with pytest.raises(ValueError, match="too many slots"):

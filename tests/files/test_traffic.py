@@ -44,7 +44,8 @@ def test_a_networks_demands_become_flows_by_destination():
 )
 def test_forms_of_one_set_of_demands(save, text):
     traffic = read_demands(save(text), NETWORK)
-    assert (traffic.destinations.tolist(), traffic.amounts.tolist(), traffic.notes) == ([0, 2], RATES, ())
+    assert (traffic.destinations.tolist(), traffic.amounts.tolist()) == ([0, 2], RATES)
+    assert ["names no nodes" in note for note in traffic.notes] == ([] if "Århus" in text else [True])
 
 
 @pytest.mark.parametrize("text", [SNDLIB_NATIVE, SNDLIB_XML])
@@ -152,16 +153,16 @@ def test_a_folder_plays_in_natural_order_with_its_empty_matrices(save):
     assert trace.amounts[:, :, 0].tolist() == [[0, 1, 0], [0, 0, 0], [10, 0, 0], [0, 3, 0], [0, 0, 0]]
     assert trace.notes == (
         "ignored 1 other file in the folder",
-        "replayed 2 files with no demands as empty slots",
+        "read 2 files with no demands as empty slots",
     )
 
 
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"a.csv": ""}, "day: the folder holds no SNDlib matrices"),
-        ({"a.txt": matrix(1), "a.xml": SNDLIB_XML}, "both as .xml and as .txt"),
-        ({"a.txt": matrix(1), "b.txt": "Hello"}, r"b\.txt: this is not an SNDlib file"),
+        ({"a.pdf": ""}, "day: the folder holds no matrices"),
+        ({"a.txt": matrix(1), "a.xml": SNDLIB_XML}, "in two formats"),
+        ({"a.txt": matrix(1), "b.txt": "Hello"}, r"b\.txt: found no table"),
         ({"a.txt": matrix(1), "b.txt": matrix("x")}, r"b\.txt: line 4: the demand"),
     ],
 )

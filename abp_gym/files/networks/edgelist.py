@@ -1,56 +1,109 @@
 """Edge lists: a link a row, in CSV, TSV or plain text."""
 
 import re
-import reprlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
-from abp_gym.files.networks.graph import link_capacity
-from abp_gym.files.networks.listing import Link, Listing, settle_directions
-from abp_gym.files.tables.layout import Layout
+from abp_gym.files.networks.foreign import refuse_foreign_links, refuse_foreign_table
+from abp_gym.files.networks.graph import tidy
+from abp_gym.files.networks.links import UNKNOWN, Edge, bears_on_link, list_links
+from abp_gym.files.networks.listing import Listing
+from abp_gym.files.tables.layout import Row
 from abp_gym.files.tables.rows import Table
 from abp_gym.files.text.decoding import counted
-from abp_gym.files.text.values import clean_name
+from abp_gym.files.text.titles import best, parse_title, rank
+from abp_gym.files.text.units import fold, is_amount
+from abp_gym.files.text.values import NodeIndex, clean_name, some
+from abp_gym.model.network import node_number
 from abp_gym.utils.limits import MAX_LINKS, MAX_NODES, check_limit
 
-_UNKNOWN = {"", "-", "na", "n/a", "#n/a", "none", "null"}
-_ATTRIBUTES = re.compile(r"\{('[^{}\n]*)?\}[ \t]*$", re.MULTILINE)  # as networkx's write_edgelist ends a row
-_CAPACITY = re.compile(r"'capacity': (?:np\.\w+\()?([^,)}]*)")
+_ROLES = ("source", "destination", "capacity")
+_DICT = re.compile(r"\{('[^{}\n]*)?\}[ \t]*$")  # as networkx's write_edgelist ends a row
+_DICT_ITEM = re.compile(r"'([^']*)': (?:np\.\w+\()?'?([^,)}']*)")
 
 
 def from_edge_list(text: str) -> Listing:
     check_limit("lines", text.count("\n"), MAX_LINKS // 2)  # a row makes a link each way
-    table = Table(_ATTRIBUTES.sub(_only_capacity, text), ("source", "destination", "capacity"), "capacity")
-    nodes: dict[str, int] = {}
-    for name in table.cells("source", "destination"):
-        nodes.setdefault(clean_name(name), len(nodes))
-        check_limit("nodes", len(nodes), MAX_NODES)
-
-    def link(source: str, target: str, cell: str) -> Link:
-        capacity = link_capacity(None if cell.lower() in _UNKNOWN else cell, source, target)
-        return Link(nodes[clean_name(source)], nodes[clean_name(target)], capacity, both_ways=True)
-
-    links = list(table.parse(link))
-    listing = Listing(list(nodes), links, notes=[*table.notes(), *_doubts(table.layout, list(nodes), links)])
-    settle_directions(listing)
+    text, dicts = _take_dicts(text)
+    table = Table(text, _ROLES)
+    if not table.layout.has_header:
+        refuse_foreign_table(table)
+        table.assume(*_ROLES)
+    edges = list(_edges(table, dicts))
+    nodes = _nodes(edges)
+    if not table.layout.has_header:
+        refuse_foreign_links(table, edges, nodes)
+    listing = list_links(edges, NodeIndex(nodes), nodes, mirrors=True)
+    listing.notes[:0] = [*table.notes(), *_doubts(table, listing, bool(dicts))]
     return listing
 
 
-def _only_capacity(attributes: re.Match[str]) -> str:
-    capacity = _CAPACITY.search(attributes[0])
-    return capacity[1] if capacity else ""
+def _take_dicts(text: str) -> tuple[str, dict[int, dict[str, str]]]:
+    """The text without networkx's attributes, and those by line."""
+    lines, dicts = text.split("\n"), {}
+    for i, line in enumerate(lines):
+        if match := _DICT.search(line):
+            lines[i], dicts[i + 1] = line[: match.start()], tidy(dict(_DICT_ITEM.findall(match[0])))
+    return "\n".join(lines), dicts
 
 
-def _doubts(layout: Layout, nodes: list[str], links: list[Link]) -> Iterator[str]:
+def _edges(table: Table, dicts: dict[int, dict[str, str]]) -> Iterator[Edge]:
+    titles = list(map(fold, table.titles))
+    ends = [table.columns.get(role) for role in _ROLES[:2]]
+    numerals = {
+        column: table.numerals(slice(column, column + 1))
+        for column, title in enumerate(titles)
+        if rank(title, "capacity") is not None
+    }
+    others = [(column, title) for column, title in enumerate(titles) if title and column not in ends]
+    caption = {"unit": table.unit.name} if table.unit and not _names_a_unit(titles) else {}
+
+    def edge(row: Row) -> Edge:
+        line, cells = row
+        if line == table.layout.first.line and not (
+            is_amount(cells[2] or "0") or cells[2].lower() in UNKNOWN
+        ):
+            raise ValueError(f"the capacity {some(cells[2:3])} is not a number")
+        attributes = {
+            title: numerals[column].plain(cells[column]) if column in numerals else cells[column]
+            for column, title in others
+            if cells[column]
+        }
+        source, target = (clean_name(cells[table.columns[role]]) for role in _ROLES[:2])
+        return Edge(source, target, caption | attributes | dicts.get(line, {}), None, line)
+
+    return table.parse(edge, *_ROLES[:2])
+
+
+def _names_a_unit(titles: list[str]) -> bool:
+    return any(parse_title(title).unit for title in best(titles, "capacity"))
+
+
+def _nodes(edges: list[Edge]) -> list[Hashable]:
+    """In the order of their first mention. Where all are whole numbers, 3.0 is node 3."""
+    names = list(dict.fromkeys(str(name) for edge in edges for name in edge[:2]))
+    if None not in map(node_number, names):
+        names = list(dict.fromkeys(name if name.isdigit() else str(node_number(name)) for name in names))
+    check_limit("nodes", len(names), MAX_NODES)
+    return list(names)
+
+
+def _doubts(table: Table, listing: Listing, has_dicts: bool) -> Iterator[str]:
     """With no list of nodes to check against, a slip makes a new node and no error."""
-    unused = [
-        title for i, title in enumerate(layout.first.cells) if title and i not in layout.columns.values()
-    ]
-    if unused and "capacity" not in layout.columns:
-        yield f"no column is named capacity, and {reprlib.repr(unused)[1:-1]} went unused"
-    first_stands_apart = len(links) > 1 and all(min(link[:2]) > 1 for link in links[1:])
-    if first_stands_apart and not layout.has_header:
-        yield f"read line {layout.first.line} as a link; if it is a header, write 'source, target'"
-    spellings = Counter(node.casefold() for node in nodes)
-    if alike := [node for node in nodes if spellings[node.casefold()] > 1]:
+    layout, links = table.layout, listing.links
+    if layout.has_header and "capacity" not in table.columns:
+        ends = table.columns.values()
+        titles = [title for i, title in enumerate(table.titles) if title and i not in ends]
+        if (unused := [title for title in titles if not bears_on_link(title)]) and not any(
+            "went unused" in note for note in listing.notes
+        ):
+            yield f"no column is named capacity, and {some(unused)} went unused"
+    if not layout.has_header:
+        if len(links) > 1 and all(min(link[:2]) > 1 for link in links[1:]):
+            yield f"read line {layout.first.line} as a link; if it is a header, write 'source, target'"
+        if not listing.needs_scaling and not has_dicts and not listing.unit:
+            yield "there is no header, so the third column was read as capacities, not as weights or lengths"
+    names = [str(node) for node in listing.nodes]
+    spellings = Counter(map(str.casefold, names))
+    if alike := [name for name in names if spellings[name.casefold()] > 1]:
         yield f"kept apart {counted(len(alike), 'node')} that differ only in case, such as {alike[0]!r}"

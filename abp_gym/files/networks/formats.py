@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from abp_gym.files.networks.edgelist import from_edge_list
+from abp_gym.files.networks.foreign import refuse_foreign
 from abp_gym.files.networks.gml import from_gml
 from abp_gym.files.networks.graph import from_networkx
 from abp_gym.files.networks.graphml import from_graphml
 from abp_gym.files.networks.listing import Listing, build_network
 from abp_gym.files.networks.nodelink import from_node_link, from_topohub
+from abp_gym.files.networks.repetita import from_repetita, is_repetita
 from abp_gym.files.networks.sndlib import from_sndlib_xml, parse_sndlib
 from abp_gym.files.networks.xmltree import is_xml, parse_xml
+from abp_gym.files.tables.frames import frame_text, is_frame
 from abp_gym.files.text.decoding import located, read_text
 from abp_gym.model.network import Network
 from abp_gym.utils.checks import positive, report
@@ -25,14 +28,14 @@ _GML_START = re.compile(r"^[ \t]*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 def load_network(source: Any, default_capacity: float | None = None) -> Network:
     """Read a network, and warn once of whatever had to be assumed or dropped.
 
-    Parallel links add their capacities and self-loops are dropped. An attribute or column `capacity` is in
-    packets a slot. Topology Zoo speeds and SNDlib capacities are scaled, with their demands, so that the
-    fastest link carries 100.
+    Parallel links add their capacities and self-loops are dropped. An attribute or column such as
+    `capacity` or `bandwidth` is in packets a slot. Topology Zoo speeds and SNDlib capacities are scaled, with
+    their demands, so that the fastest link carries 100.
 
     Args:
         source: a networkx graph (undirected means both ways); the path of a GraphML, GML, node-link JSON,
-            SNDlib or edge-list file; a name such as "topozoo/Abilene" or "sndlib/polska", which needs the
-            `topohub` extra; or a Network, which is returned as it is.
+            SNDlib, REPETITA or edge-list file; a DataFrame of links; a name such as "topozoo/Abilene" or
+            "sndlib/polska", which needs the `topohub` extra; or a Network, which is returned as it is.
         default_capacity: packets a slot for links that have no capacity. By default they get the median
             of the others, or 100 if none has one.
 
@@ -54,6 +57,9 @@ def read_network(source: Any, default_capacity: float | None = None) -> Network:
         return source
     if isinstance(source, str | PathLike):
         return _read_path(Path(source).expanduser(), default_capacity)
+    if is_frame(source):
+        with located("the DataFrame"):
+            return build_network(from_edge_list(frame_text(source)), default_capacity)
     import networkx as nx
 
     if not isinstance(source, nx.Graph):
@@ -79,12 +85,16 @@ def _parse(text: str, suffix: str) -> Listing:
     """The content decides the format. The suffix keeps a damaged file from passing for an edge list."""
     if not text.strip():
         raise ValueError("the file is empty")
-    if is_xml(text) or suffix in (".xml", ".graphml"):
+    start = text[:10_000]
+    if (is_xml(text) or suffix in (".xml", ".graphml")) and "<gexf" not in start:
         root = parse_xml(text)
         return from_graphml(root) if root.tag == "graphml" else from_sndlib_xml(root).listing()
     if text.lstrip().startswith("{") or suffix == ".json":
         return from_node_link(text)
-    if _GML_START.search(text[:10_000]) or suffix == ".gml":
-        return from_gml(text)
+    if ((gml := _GML_START.search(start)) and "{" not in start[: gml.start()]) or suffix == ".gml":
+        return from_gml(text)  # DOT has graph [ too, within braces
+    if is_repetita(text):
+        return from_repetita(text)
+    refuse_foreign(text, suffix)
     sndlib = parse_sndlib(text)
     return sndlib.listing() if sndlib else from_edge_list(text)

@@ -6,9 +6,11 @@ import reprlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from abp_gym.files.networks.graph import Attributes, Edge, Node, from_records, tidy
+from abp_gym.files.networks.graph import Attributes, Node, from_records, tidy
+from abp_gym.files.networks.links import Edge
 from abp_gym.files.networks.listing import Listing, check_size
 from abp_gym.files.text.decoding import MAX_NESTING, at_line
+from abp_gym.files.text.units import fold
 from abp_gym.utils.limits import check_limit
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[^\s\[\]"]+|\S|\n')
@@ -43,12 +45,13 @@ def from_gml(text: str) -> Listing:
     if len(graphs) != 1:
         raise ValueError(f"the file must hold one graph [ ... ], and it holds {len(graphs)}")
     graph = graphs[0]
-    directed = graph.attributes().get("directed", "0")
-    if directed not in ("0", "1"):
+    directed = graph.attributes().get("directed")
+    if directed not in (None, "0", "1"):
         raise at_line(graph.line, f"directed must be 0 or 1, not {reprlib.repr(directed)}")
+    one_way = None if directed is None else directed == "1"
     nodes = [_node(node) for node in graph.blocks("node")]
     edges = [
-        Edge(edge.required("source"), edge.required("target"), edge.attributes(), directed == "1", edge.line)
+        Edge(edge.required("source"), edge.required("target"), edge.attributes(), one_way, edge.line)
         for edge in graph.blocks("edge")
     ]
     return from_records(nodes, edges)
@@ -73,7 +76,7 @@ def _parse(text: str) -> _Block:
         _, value = next(tokens, (line, "]"))
         if value in ("]", '"'):
             raise at_line(line, f"invalid GML: {reprlib.repr(key)} has no value, or a quote is not closed")
-        values = stack[-1].members.setdefault(key.lower(), [])
+        values = stack[-1].members.setdefault(fold(key), [])
         if value == "[":
             check_limit("levels of nesting", len(stack), MAX_NESTING)
             stack.append(_Block(line, {}))

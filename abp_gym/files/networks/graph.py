@@ -1,4 +1,4 @@
-"""Nodes and edges with attributes: what networkx graphs, GraphML, GML and node-link JSON have in common."""
+"""Nodes and edges with attributes, as networkx graphs and the formats that list their nodes have them."""
 
 import math
 import reprlib
@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym.files.networks.listing import Demand, Link, Listing, check_size
+from abp_gym.files.networks.links import Edge, list_links
+from abp_gym.files.networks.listing import Demand, Listing, check_size
 from abp_gym.files.text.decoding import at_line, counted
-from abp_gym.files.text.values import NodeIndex, amount, clean_name, demand, number_or_nan
+from abp_gym.files.text.units import demand, fold, is_amount
+from abp_gym.files.text.values import NodeIndex, clean_name, number_or_nan
 from abp_gym.utils.arrays import Floats
 
 Attributes = dict[str, Any]  # as `tidy` leaves them
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"), ("pos",))
-USED_ATTRIBUTES = {"label", "name", "capacity", "linkspeedraw"}.union(*_COORDINATES)
+NODE_ATTRIBUTES = {"label", "name"}.union(*_COORDINATES)
 
 
 class Node(NamedTuple):
@@ -25,18 +27,10 @@ class Node(NamedTuple):
     line: int | None = None
 
 
-class Edge(NamedTuple):
-    source: Hashable
-    target: Hashable
-    attributes: Attributes
-    directed: bool
-    line: int | None = None
-
-
 def tidy(attributes: Mapping[Any, Any]) -> Attributes:
     """Attributes under lower-case names, without the blank ones."""
     return {
-        str(name).strip().lower(): value
+        fold(str(name).strip()): value
         for name, value in attributes.items()
         if value is not None and not (isinstance(value, str) and not value.strip())
     }
@@ -47,12 +41,14 @@ def from_networkx(graph: Any) -> Listing:
     directed = graph.is_directed()
     nodes = [Node(node, tidy(attributes)) for node, attributes in graph.nodes(data=True)]
     edges = [Edge(i, j, tidy(attributes), directed) for i, j, attributes in graph.edges(data=True)]
-    listing = _listing(nodes, edges, graph.graph.get("demands"), labels=list(graph))
+    listing = _listing(nodes, edges, graph.graph.get("demands"), labels=list(graph), mirrors=False)
     listing.name = _title(tidy(graph.graph))
     return listing
 
 
-def from_records(nodes: Sequence[Node], edges: Sequence[Edge], demands: Any = None) -> Listing:
+def from_records(
+    nodes: Sequence[Node], edges: Sequence[Edge], demands: Any = None, mirrors: bool = False
+) -> Listing:
     """A file's graph. Its nodes are named by their label or name, or else by their id."""
     check_size(len(nodes), len(edges))
     seen = set()
@@ -62,7 +58,10 @@ def from_records(nodes: Sequence[Node], edges: Sequence[Edge], demands: Any = No
         seen.add(node.id)
     names = [clean_name(_title(node.attributes) or node.id) for node in nodes]
     labels = _distinct(names, [node.id for node in nodes])
-    listing = _listing(nodes, edges, demands, labels)
+    listing = _listing(nodes, edges, demands, labels, mirrors)
+    ids = [clean_name(node.id) for node in nodes]
+    if ids != labels and not any(map(is_amount, ids)):  # a number in a traffic file could count from 0 or 1
+        listing.ids = ids
     if renamed := [label for name, label in zip(names, labels, strict=True) if label != name]:
         count = counted(len(renamed), "node")
         listing.notes.append(f"added the id to {count} with a repeated label, as in {renamed[0]!r}")
@@ -88,30 +87,14 @@ def _distinct(names: list[str], ids: list[Hashable]) -> list[Hashable]:
     return labels
 
 
-def _listing(nodes: Sequence[Node], edges: Sequence[Edge], demands: Any, labels: list[Hashable]) -> Listing:
+def _listing(
+    nodes: Sequence[Node], edges: Sequence[Edge], demands: Any, labels: list[Hashable], mirrors: bool
+) -> Listing:
     index = NodeIndex([node.id for node in nodes])
-    needs_scaling = not any("capacity" in edge.attributes for edge in edges)
-    return Listing(
-        nodes=labels,
-        links=[_link(edge, index, labels, needs_scaling) for edge in edges],
-        needs_scaling=needs_scaling,
-        positions=_positions(nodes),
-        demands=_demands(demands, index),
-    )
-
-
-def _link(edge: Edge, index: NodeIndex, labels: list[Hashable], use_speed: bool) -> Link:
-    try:
-        i, j = index[edge.source], index[edge.target]
-        value = edge.attributes.get("linkspeedraw" if use_speed else "capacity")
-        return Link(i, j, link_capacity(value, labels[i], labels[j]), not edge.directed)
-    except ValueError as error:
-        raise at_line(edge.line, error) from None
-
-
-def link_capacity(value: Any, sender: Hashable, receiver: Hashable) -> float:
-    """NaN if there is no value."""
-    return math.nan if value is None else amount(f"the capacity of link {sender!r} -> {receiver!r}", value)
+    listing = list_links(edges, index, labels, mirrors)
+    listing.positions = _positions(nodes)
+    listing.demands = _demands(demands, index)
+    return listing
 
 
 def _positions(nodes: Sequence[Node]) -> Floats | None:

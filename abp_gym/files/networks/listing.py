@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abp_gym.files.text.decoding import counted
+from abp_gym.files.text.units import Unit
 from abp_gym.model.network import Network
 from abp_gym.utils.arrays import Bools, Floats, Ints
 from abp_gym.utils.limits import MAX_LINKS, MAX_NODES, check_limit
@@ -31,6 +32,8 @@ class Listing:
     links: list[Link]
     name: str = ""
     needs_scaling: bool = False  # capacities are in a unit such as bit/s
+    unit: Unit | None = None
+    ids: list[str] = field(default_factory=list)  # by which traffic may also name the nodes
     positions: Floats | None = None
     demands: list[Demand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -39,20 +42,6 @@ class Listing:
 def check_size(nodes: int, links: int) -> None:
     check_limit("nodes", nodes, MAX_NODES)
     check_limit("links", links, MAX_LINKS)
-
-
-def settle_directions(listing: Listing) -> None:
-    """For formats that state no direction: a list with every link there and back is of one-way links."""
-    pairs = {(link.sender, link.receiver) for link in listing.links if link.sender != link.receiver}
-    mirrored = sum((receiver, sender) in pairs for sender, receiver in pairs)
-    if not mirrored:
-        return
-    found = f"{counted(mirrored // 2, 'pair')} of nodes listed in both directions"
-    if mirrored == len(pairs):
-        listing.links = [link._replace(both_ways=False) for link in listing.links]
-        listing.notes.append(f"read {found} as one link each way")
-    else:
-        listing.notes.append(f"read {found} as parallel two-way links, since other pairs are listed once")
 
 
 def build_network(listing: Listing, default_capacity: float | None) -> Network:
@@ -80,6 +69,8 @@ def build_network(listing: Listing, default_capacity: float | None) -> Network:
         demands=tuple(demands),
         scale=scale,
         notes=tuple(notes),
+        unit=listing.unit.name if listing.unit else None,
+        ids=tuple(listing.ids),
     )
 
 

@@ -4,8 +4,9 @@ import reprlib
 import warnings
 from typing import Any
 
-from abp_gym.files.networks.graph import Attributes, Edge, Node, from_records, tidy
-from abp_gym.files.networks.listing import Listing, check_size, settle_directions
+from abp_gym.files.networks.graph import Attributes, Node, from_records, tidy
+from abp_gym.files.networks.links import Edge
+from abp_gym.files.networks.listing import Listing, check_size
 from abp_gym.files.text.decoding import parse_json
 from abp_gym.utils.checks import require
 
@@ -35,18 +36,16 @@ def _listing(document: Any) -> Listing:
     if not isinstance(nodes, list) or not isinstance(edges, list) or {"edges", "links"} <= top.keys():
         raise ValueError("node-link JSON must be an object with the lists 'nodes' and 'edges' (or 'links')")
     check_size(len(nodes), len(edges))
-    directed = top.get("directed", False)
-    if directed not in (True, False):
+    directed = top.get("directed")
+    if directed not in (None, True, False):
         raise ValueError(f"'directed' must be true or false, not {reprlib.repr(directed)}")
     graph = top.get("graph")
-    listing = from_records(
+    return from_records(
         [_node(node, position) for position, node in enumerate(nodes)],
-        [_edge(edge, bool(directed)) for edge in edges],
+        [_edge(edge, directed) for edge in edges],
         tidy(graph).get("demands") if isinstance(graph, dict) else None,
+        mirrors=True,
     )
-    if "directed" not in top:
-        settle_directions(listing)
-    return listing
 
 
 def _node(node: Any, position: int) -> Node:
@@ -54,7 +53,7 @@ def _node(node: Any, position: int) -> Node:
     return Node(_id(attributes.get("id", position)), attributes)
 
 
-def _edge(edge: Any, directed: bool) -> Edge:
+def _edge(edge: Any, directed: bool | None) -> Edge:
     attributes: Attributes = tidy(edge) if isinstance(edge, dict) else {}
     if "source" not in attributes or "target" not in attributes:
         raise ValueError(f"the edge {reprlib.repr(edge)} needs a 'source' and a 'target'")

@@ -5,13 +5,16 @@ import reprlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from abp_gym.files.networks.graph import Edge, Node, from_records, tidy
-from abp_gym.files.networks.listing import Demand, Listing, check_size, settle_directions
+from abp_gym.files.networks.graph import Node, from_records, tidy
+from abp_gym.files.networks.links import Edge
+from abp_gym.files.networks.listing import Demand, Listing, check_size
 from abp_gym.files.networks.xmltree import Element, is_xml, parse_xml
 from abp_gym.files.text.decoding import at_line
-from abp_gym.files.text.values import NodeIndex, demand, number_or_nan
+from abp_gym.files.text.units import Unit, demand, parse_unit
+from abp_gym.files.text.values import NodeIndex, number_or_nan
 
 _SIGNATURE = re.compile(r"^[ \t]*(\?SNDlib|(NODES|DEMANDS)[ \t]*\([ \t]*$)", re.IGNORECASE | re.MULTILINE)
+_UNIT = re.compile(r"^[ \t]*unit[ \t]*=[ \t]*(\w+)", re.MULTILINE)
 _RECORDS = {  # what a record's tokens must look like, and an example for the error
     "NODES": (re.compile(r"([^ ()]+)(?: \( (?:([^ ()]+) ([^ ()]+) )?\))?"), "North ( 10.0 54.0 )"),
     "LINKS": (
@@ -29,6 +32,7 @@ class Sndlib(NamedTuple):
     nodes: list[Node]
     edges: list[Edge]
     demand_rows: list[tuple[int, str, str, str]]  # line, source, target, value
+    unit: Unit | None
 
     def demands(self, index: NodeIndex) -> Iterator[Demand]:
         for line, source, target, value in self.demand_rows:
@@ -38,17 +42,18 @@ class Sndlib(NamedTuple):
                 raise at_line(line, error) from None
 
     def listing(self) -> Listing:
-        listing = from_records(self.nodes, self.edges)
+        listing = from_records(self.nodes, self.edges, mirrors=True)
         listing.needs_scaling = True
+        if any(edge.attributes for edge in self.edges):
+            listing.unit = listing.unit or self.unit
         listing.demands = list(self.demands(NodeIndex([node.id for node in self.nodes])))
-        settle_directions(listing)
         return listing
 
 
 def _edge(line: int, source: str, target: str, installed: str | None) -> Edge:
     """Most SNDlib networks are design problems, where an installed capacity of 0 means not chosen yet."""
     capacity = None if number_or_nan(installed) == 0 else installed
-    return Edge(source, target, tidy({"capacity": capacity}), False, line)
+    return Edge(source, target, tidy({"capacity": capacity}), None, line)
 
 
 def parse_sndlib(text: str) -> Sndlib | None:
@@ -72,7 +77,7 @@ def from_sndlib_xml(root: Element) -> Sndlib:
         for link in root.find("networkstructure", "links", "link")
     ]
     demands = [(*_ends(row), row.required("demandvalue")) for row in root.find("demands", "demand")]
-    return Sndlib(nodes, edges, demands)
+    return Sndlib(nodes, edges, demands, parse_unit(root.text_at("meta", "unit") or ""))
 
 
 def _ends(element: Element) -> tuple[int, str, str]:
@@ -80,7 +85,8 @@ def _ends(element: Element) -> tuple[int, str, str]:
 
 
 def _from_native(text: str) -> Sndlib:
-    content = Sndlib([], [], [])
+    unit = _UNIT.search(text[:10_000])
+    content = Sndlib([], [], [], parse_unit(unit[1]) if unit else None)
     for line, section, record in _records(text):
         pattern, example = _RECORDS[section]
         if not (match := pattern.fullmatch(record)):

@@ -9,26 +9,21 @@ from itertools import islice
 from typing import NamedTuple
 
 from abp_gym.files.text.decoding import at_line, counted
-from abp_gym.files.text.values import clean_name, number_or_nan
+from abp_gym.files.text.titles import best, parse_title
+from abp_gym.files.text.units import RATE, is_amount
+from abp_gym.files.text.values import number_or_nan
 
-_DELIMITERS = "\t;|, "  # in order of preference, since names and numbers may hold the later ones
+DELIMITERS = "\t;|, "  # in order of preference, since names and numbers may hold the later ones
 _HEAD_ROWS = 30  # the layout is decided by this many rows, within this many characters
 _HEAD_CHARACTERS = 1_000_000
 _MOST_TITLES = 1000
 _LINE = re.compile(r".+\n?|\n")
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"([^,\s]+\s+){2,}\d+(,\d+)?")
+_SPACED_WITH_ANY_COMMA = re.compile(r"(\S+\s+){2,3}[\d.]+|[^\s,]+,\+\S+\s+\S+")  # as in San+Jose,+CA
+_SPACE_BEFORE_UNIT = re.compile(rf" (?:(?<=\d )(?={RATE}\b)|(?=[(\[]{RATE}[)\]]))", re.IGNORECASE)
 
-_TITLES = {
-    "source": "source src from origin sender",
-    "destination": "destination target dest dst to sink receiver",
-    "capacity": "capacity cap bandwidth bw speed",
-    "rate": "rate demand amount traffic volume value packets",
-    "amount": "amount packets arrivals demand traffic volume value rate",
-    "slot": "slot time timeslot step timestep t",
-}
 # These name nodes as often as columns, so they count only in a row that names every column.
 _SHORT_TITLES = {"source": "a u i node1 nodea", "destination": "b v j node2 nodeb"}
-_FILLER = re.compile(r"^(link|node|mean|arrival(?!s))|(node|id|name|router|city|[kmg]?bps){1,2}$")
 
 
 class Row(NamedTuple):
@@ -53,7 +48,7 @@ class Layout(NamedTuple):
     delimiter: str
     first: Row  # the header, or else the first row of data
     has_header: bool
-    columns: dict[str, int]  # the position of each role that has a column
+    columns: dict[str, int]  # the position of each role that the header names
     notes: list[str]
 
 
@@ -61,7 +56,7 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
     """The rows that are not blank. Unless `strict`, text that cannot be split just ends them."""
     lines = (match[0] for match in _LINE.finditer(text))
     if delimiter == " ":
-        lines = (" ".join(line.split()).partition(" # ")[0] for line in lines)
+        lines = (_SPACE_BEFORE_UNIT.sub("", " ".join(line.split())).partition(" # ")[0] for line in lines)
     # A stray quote in a comment must not swallow the lines below it.
     lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -77,17 +72,17 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def find_layout(text: str, roles: Sequence[str]) -> Layout:
-    """Columns play the roles by their titles if there is a header, and otherwise in the order given."""
+    """The roles are the source, the destination, a number and perhaps others."""
     start = text[:_HEAD_CHARACTERS].rstrip()
     heads = {
         delimiter: list(islice(split_rows(start, delimiter, strict=False), _HEAD_ROWS))
-        for delimiter in _DELIMITERS
+        for delimiter in DELIMITERS
     }
     for attempt in (_with_header, _without_header):
         for delimiter, head in heads.items():
             if layout := attempt(head, delimiter, roles):
                 return layout
-    raise ValueError(f"found no table: expected rows of {', '.join(roles)}")
+    raise ValueError(f"found no table: expected rows of {', '.join(roles[:3])}")
 
 
 def _with_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> Layout | None:
@@ -108,32 +103,43 @@ def _with_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> Layou
 def _without_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> Layout | None:
     """The delimiter must split most rows. Lone cells above them are titles."""
     rows = [row for row in head if not row.is_comment and not row.cells[0].startswith("sep=")]
-    split = [row for row in rows if row.filled > 1]
+    split = [row for row in rows if row.filled > 1 or row.width == len(row.cells) == 2]
     if 2 * len(split) <= len(rows):
         return None
-    if delimiter == "," and all(_SPACED_WITH_DECIMAL_COMMA.fullmatch(",".join(row.cells)) for row in split):
+    if delimiter == "," and _commas_are_within_cells(split):
         return None
     first = split[0]
-    if len(found := _match_titles(first.cells, roles)) > 1:  # a header that lacks the source or destination
+    found = _match_titles(first.cells, roles)
+    if len(found.keys() & roles[:3]) > 1:  # a header that lacks the source or destination
         return Layout(delimiter, first, True, _one_column_each(found, first), [])
     titles = rows.index(first)
     notes = [f"skipped {counted(titles, 'title line')} above line {first.line}"] if titles else []
-    return Layout(delimiter, first, False, {role: column for column, role in enumerate(roles)}, notes)
+    return Layout(delimiter, first, False, {}, notes)
+
+
+def _commas_are_within_cells(rows: list[Row]) -> bool:
+    """As decimal marks or in names, in rows that spaces divide."""
+    lines = [",".join(row.cells) for row in rows]
+    if all(map(_SPACED_WITH_DECIMAL_COMMA.fullmatch, lines)):
+        return True
+    ends_in_text = any(len(row.cells) > 2 and not is_amount(row.cells[-1]) for row in rows)
+    return ends_in_text and all(map(_SPACED_WITH_ANY_COMMA.fullmatch, lines))
 
 
 def _match_titles(cells: list[str], roles: Sequence[str]) -> dict[str, list[int]]:
     """The columns that could hold each role, for the roles that have any."""
     if len(cells) > _MOST_TITLES or not all(math.isnan(number_or_nan(cell)) for cell in cells):
         return {}
-    words = [re.sub(r"[(\[].*|[\W_]", "", clean_name(cell).lower()) for cell in cells]
-    stems = [_FILLER.sub("", word) for word in words]
-    usual = {role: _positions(words, role) or _positions(stems, _TITLES[role]) for role in roles}
-    either = {role: usual[role] or _positions(words, _SHORT_TITLES.get(role, "")) for role in roles}
-    return either if all(either.values()) else {role: found for role, found in usual.items() if found}
+    usual = {role: _positions(cells, best(cells, role)) for role in roles}
+    words = [parse_title(cell).word for cell in cells]
+    either = {role: usual[role] or _positions(words, _SHORT_TITLES.get(role, "").split()) for role in roles}
+    is_corner = words[0] == "unitalone"  # of a matrix, as in "Mbps, a, b"
+    found = either if all(either[role] for role in roles[:3]) and not is_corner else usual
+    return {role: columns for role, columns in found.items() if columns}
 
 
-def _positions(words: list[str], wanted: str) -> list[int]:
-    return [i for i, word in enumerate(words) if word in wanted.split()]
+def _positions(words: list[str], wanted: list[str]) -> list[int]:
+    return [i for i, word in enumerate(words) if word in wanted]
 
 
 def _one_column_each(found: dict[str, list[int]], header: Row) -> dict[str, int]:

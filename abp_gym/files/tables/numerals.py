@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
+from abp_gym.files.text.units import split_unit
+
 _SPELLINGS = {
     ".": re.compile(r"[+-]?([1-9]\d{0,2}([,'\u2019\s]\d{3})+|\d*)(\.\d*)?([eE][+-]?\d+)?"),
     ",": re.compile(r"[+-]?([1-9]\d{0,2}([.'\u2019\s]\d{3})+|\d*)(,\d*)?([eE][+-]?\d+)?"),
@@ -20,6 +22,9 @@ class Numerals:
     def plain(self, cell: str) -> str:
         if cell.replace(".", "", 1).isdigit() and cell[-4:-3] != ".":
             return cell
+        number, unit = split_unit(cell)
+        if unit:
+            return self.plain(number) + unit.name
         readings = _readings(cell)
         if len(set(readings.values())) < 2:
             return next(iter(readings.values()), cell)
@@ -36,7 +41,7 @@ class Numerals:
     @cached_property
     def _marks(self) -> list[str]:
         """The decimal marks of the numbers that can be read in only one way."""
-        readings = map(_readings, self._all_cells())
+        readings = (_readings(split_unit(cell)[0]) for cell in self._all_cells())
         return list({mark for reading in readings if len(reading) == 1 for mark in reading})
 
 

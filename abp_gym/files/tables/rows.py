@@ -1,65 +1,121 @@
 """The rows of a table in text."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import TypeVar
 
 from abp_gym.files.tables.layout import Row, find_layout, split_rows
 from abp_gym.files.tables.numerals import Numerals
 from abp_gym.files.text.decoding import at_line, counted
+from abp_gym.files.text.titles import parse_title
+from abp_gym.files.text.units import is_amount, unit_in
 
 Parsed = TypeVar("Parsed")
 
+_TOTALS = {"total", "totals", "sum", "all", "grandtotal", "rowtotal", "totalout", "totalin", "\u03c3"}
+
+
+def is_total(title: str) -> bool:
+    return parse_title(title).word in _TOTALS
+
+
+def is_numbering(row: Row) -> bool:
+    """0, 1, 2, ..., perhaps after a blank: the header that pandas gives to columns that have none."""
+    cells = row.cells[not row.cells[0] : row.width]
+    return len(cells) > 1 and all(cell == str(i) for i, cell in enumerate(cells))
+
 
 class Table:
-    """A table with a column for each role. The last role is a number."""
+    """Rows under a header or none.
 
-    def __init__(self, text: str, roles: Sequence[str], optional: str | None = None) -> None:
-        self.layout = find_layout(text, roles)
-        self._text = text
-        self._roles = roles
-        self._commented_out: set[int] = set()
-        for role in roles:
-            if role not in self.layout.columns and role != optional:
-                raise at_line(self.layout.first.line, f"the header names no {role} column")
+    Attributes:
+        above: the lines above the table, last first.
+        unit: the one that those lines name.
+        titles: each column's, once the header or `assume` has given them.
+    """
+
+    def __init__(self, text: str, roles: Sequence[str]) -> None:
+        self.layout = layout = find_layout(text, roles)
+        self.titles = layout.first.cells[: layout.first.width] if layout.has_header else []
+        self.columns = layout.columns
+        self._text, self._roles = text, roles[:3]
+        self._notes = list(layout.notes)
+        self._skipped: dict[str, set[int]] = {"starting with #": set(), "of totals": set()}
+        self._begin_at(layout.first)
+
+    def _begin_at(self, first: Row) -> None:
+        self.layout = self.layout._replace(first=first)
+        self.above = self._text.split("\n", first.line - 1)[: first.line - 1][::-1]
+        self.unit = unit_in("\n".join(self.above))
+        self._start = first.line + self.layout.has_header
+
+    def skip_caption(self, is_name: Callable[[str], object]) -> None:
+        """A caption that holds the delimiter is narrower than the table, with no name or number."""
+        rows = self.head(2)
+        is_narrow = len(rows) == 2 and rows[0].width < rows[1].width
+        if is_narrow and not any(is_name(cell) or is_amount(cell) for cell in rows[0].cells):
+            self._notes.append(f"skipped the title in line {rows[0].line}")
+            self._begin_at(rows[1])
 
     def notes(self) -> list[str]:
         """What was assumed, once the rows have been read."""
-        lines = self._commented_out
-        skipped = (
-            [f"skipped {counted(len(lines), 'row')} starting with #, from line {min(lines)}"] if lines else []
-        )
-        return self.layout.notes + skipped
+        return self._notes + [
+            f"skipped {counted(len(lines), 'row')} {why}, from line {min(lines)}"
+            for why, lines in self._skipped.items()
+            if lines
+        ]
 
     def rows(self) -> Iterator[Row]:
         """The rows of data. A repeated header, as in files joined end to end, is none."""
         first = self.layout.first
         for row in split_rows(self._text, self.layout.delimiter):
-            is_header = self.layout.has_header and (row.line == first.line or row.cells == first.cells)
-            if row.line < first.line or is_header:
+            if row.line < self._start or (self.layout.has_header and row.cells == first.cells):
                 continue
             if not row.is_comment:
                 yield row
             elif row.cells[0] != "#" and row.filled == first.filled:  # perhaps a node's name, or #N/A
-                self._commented_out.add(row.line)
+                self._skipped["starting with #"].add(row.line)
 
-    def cells(self, *roles: str) -> Iterator[str]:
-        columns = [self.layout.columns[role] for role in roles]
-        return (row.cells[column] for row in self.rows() for column in columns if column < len(row.cells))
+    def head(self, count: int) -> list[Row]:
+        return list(islice(self.rows(), count))
 
-    def parse(self, parse_row: Callable[..., Parsed]) -> Iterator[Parsed]:
-        """Call `parse_row` with each row's cells, in the order of the roles."""
-        width = self.layout.first.width if self.layout.has_header else len(self._roles)
-        columns = [self.layout.columns.get(role, width) for role in self._roles]
-        numerals = self.numerals(slice(columns[-1], columns[-1] + 1))
+    def assume(self, *roles: str) -> None:
+        """Give the roles to the columns of a table that has no header, or only pandas' numbering."""
+        first = self.layout.first
+        self.titles = list(roles) if first.cells[0] or not is_numbering(first) else ["", *roles]
+        self.columns = {role: self.titles.index(role) for role in roles}
+        if not is_numbering(first):
+            return
+        at = self.columns["source"]
+        names = [name for row in self.head(30)[1:] for name in row.cells[at : at + 2]]
+        if not first.cells[0] or (names and not any(map(is_amount, names))):
+            self._start += 1
+            self._notes.append(f"skipped line {first.line}, which only numbers the columns")
+        elif names and self.layout.delimiter != " ":
+            doubt = "could be data, or the header that pandas gives to unnamed columns"
+            header = self.layout.delimiter.join(roles)
+            if first.width > 2:
+                raise at_line(first.line, f"this row {doubt}; write {header!r} above it or in its place")
+            self._notes.append(f"read line {first.line} as data, though it {doubt.replace('data, or ', '')}")
+
+    def parse(self, parse_row: Callable[[Row], Parsed], *required: str) -> Iterator[Parsed]:
+        """Call `parse_row` with each row, which has a cell for each title, and text for these roles."""
+        if missing := [role for role in required if role not in self.columns]:
+            raise at_line(self.layout.first.line, f"the header names no {missing[0]} column")
+        width, names = len(self.titles), [self.columns[role] for role in required if role != self._roles[2]]
         for line, cells in self.rows():
             try:
                 if any(cells[width:]):
                     delimiter = self.layout.delimiter
                     raise ValueError(f"the row has over {width} cells; quote any that contains {delimiter!r}")
-                *names, number = [cells[column] if column < len(cells) else "" for column in columns]
-                if not all(names):
-                    raise ValueError(f"the {self._roles[names.index('')]} is missing")
-                yield parse_row(*names, numerals.plain(number))
+                cells.extend([""] * (width - len(cells)))
+                if all(cells[column] for column in names):
+                    yield parse_row(Row(line, cells))
+                elif is_total(next(filter(None, cells))):
+                    self._skipped["of totals"].add(line)
+                else:
+                    blank = next(role for role in required if not cells[self.columns[role]])
+                    raise ValueError(f"the {blank} is missing")
             except ValueError as error:
                 hint = f" (a header must name the columns {', '.join(self._roles)})"
                 raise at_line(line, f"{error}{hint if line == self.layout.first.line else ''}") from None

@@ -1,1 +1,1 @@
-"""From bytes to text, names and numbers."""
+"""From bytes to text, names, numbers, units and the meaning of titles."""

@@ -56,6 +56,11 @@ def read_text(path: str | Path, max_bytes: int = MAX_FILE_BYTES, notes: list[str
         check_limit("bytes in the file", len(data), max_bytes)  # a pipe has no size in advance
         if data.startswith(_PACKED):
             raise ValueError("this is an archive or a workbook; unpack it, or save it as CSV")
+        if data.startswith((b"\x93NUMPY", b"\x80\x04", b"\x80\x05", b"MATLAB 5", b"MATLAB 7")):
+            raise ValueError(
+                "this is a binary file of NumPy, pickle or MATLAB; load it in Python, and pass a networkx "
+                "graph or an array (only traffic is read from *.npy)"
+            )
         text = _decode(data, notes)
         if "\0" in text:
             raise ValueError("this is not a text file")

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from abp_gym.utils.limits import MAX_AMOUNT
+from abp_gym.model.network import node_number
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
@@ -19,17 +19,6 @@ def clean_name(label: object) -> str:
     return " ".join(text.split())
 
 
-def amount(what: str, value: Any) -> float:
-    """A capacity or an amount of traffic, from a number or its text."""
-    number = number_or_nan(value)
-    if not 0 <= number <= MAX_AMOUNT:
-        raise ValueError(
-            f"{what} is {reprlib.repr(value)}; it must be a finite number, not negative "
-            f"and at most {MAX_AMOUNT:g}"
-        )
-    return number
-
-
 def number_or_nan(value: Any) -> float:
     try:
         return math.nan if isinstance(value, bool) else float(value)
@@ -37,34 +26,57 @@ def number_or_nan(value: Any) -> float:
         return math.nan
 
 
-class NodeIndex(dict[Hashable, int]):
-    """Finds a node's index by its label, or by text that looks like its label and no other."""
+def some(names: Sequence[Hashable], count: int = 8) -> str:
+    return ", ".join(map(reprlib.repr, names[:count])) + (", ..." if len(names) > count else "")
 
-    def __init__(self, nodes: Sequence[Hashable]) -> None:
-        super().__init__((node, index) for index, node in enumerate(nodes))
+
+class NodeIndex(dict[Hashable, int]):
+    """Finds a node's index by its label, or by text that looks like its label and no other.
+
+    Attributes:
+        first_number: 0 or 1, if the nodes are named by the numbers from there up.
+        order: the node that each row of an unlabelled file stands for.
+    """
+
+    def __init__(self, nodes: Sequence[Hashable], aliases: dict[Hashable, int] | None = None) -> None:
+        super().__init__((aliases or {}) | {node: index for index, node in enumerate(nodes)})
         self.nodes = nodes
-        self._by_name: dict[str, list[int]] = {}
-        self._in_any_case: dict[str, list[int]] = {}
-        for index, name in enumerate(map(clean_name, nodes)):
-            self._by_name.setdefault(name, []).append(index)
-            self._in_any_case.setdefault(name.casefold(), []).append(index)
+        self._alike: dict[tuple[str, Hashable], list[int]] = {}
+        for index, node in enumerate(nodes):
+            for key in _spellings(node):
+                self._alike.setdefault(key, []).append(index)
+        self.first_number, self.order = None, list(range(len(nodes)))
+        for first in (0, 1):
+            if all(("number", first + i) in self._alike for i in range(len(nodes))):
+                self.first_number = first
+                self.order = [self._alike["number", first + i][0] for i in range(len(nodes))]
 
     def matches(self, label: Hashable) -> list[int]:
         if label in self:
             return [self[label]]
-        name = clean_name(label)
-        return self._by_name.get(name) or self._in_any_case.get(name.casefold(), [])
+        return next((self._alike[key] for key in _spellings(label) if key in self._alike), [])
 
     def __missing__(self, label: Hashable) -> int:
         matches = self.matches(label)
         if len(matches) > 1:
             raise ValueError(f"{reprlib.repr(label)} could be any of {len(matches)} nodes")
         if not matches:
-            some = ", ".join(map(repr, self.nodes[:8])) + (", ..." if len(self.nodes) > 8 else "")
-            raise ValueError(f"unknown node {reprlib.repr(label)}; the network has {some or 'none'}")
+            known = some(self.nodes) or "none"
+            raise ValueError(f"unknown node {reprlib.repr(label)}; the network has {known}")
         self[label] = matches[0]
         return matches[0]
 
+    def order_notes(self) -> list[str]:
+        """What reading an unlabelled file assumes."""
+        if self.first_number is None:
+            return [f"the traffic names no nodes, so it follows the network's order: {some(self.nodes, 4)}"]
+        if self.order != sorted(self.order):
+            return [f"the traffic names no nodes, so it follows their numbers, from {self.first_number} up"]
+        return []
 
-def demand(index: NodeIndex, source: Hashable, sink: Hashable, value: Any) -> tuple[int, int, float]:
-    return index[source], index[sink], amount(f"the demand {source!r} -> {sink!r}", value)
+
+def _spellings(label: Hashable) -> list[tuple[str, Hashable]]:
+    """From the most exact to the least."""
+    name = clean_name(label)
+    number = node_number(name)
+    return [("name", name), ("any case", name.casefold()) if number is None else ("number", number)]

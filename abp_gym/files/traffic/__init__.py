@@ -1,1 +1,1 @@
-"""Mean demands and recorded traces, gathered into flows."""
+"""Traffic: `sources` tells the layout, each layout gives `records`, and `flows` gathers those."""

@@ -1,18 +1,17 @@
-"""Demands between pairs of nodes, gathered into flows by destination."""
+"""The one way from `Records` to flows: into the network's unit, into slots, and by destination."""
 
-from collections.abc import Iterable
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from abp_gym.files.networks.listing import Demand, self_demand_notes
+from abp_gym.files.networks.listing import self_demand_notes
+from abp_gym.files.text.decoding import counted
+from abp_gym.files.text.units import Unit, parse_unit
+from abp_gym.files.traffic.records import SLOT_LENGTH, Reading, Records, from_rows
 from abp_gym.model.network import Network
 from abp_gym.utils.arrays import Floats, Ints
 from abp_gym.utils.checks import check_amounts
-from abp_gym.utils.limits import check_flows, check_trace
-
-Record = tuple[int, int, int, float]  # slot, source index, destination index, amount
+from abp_gym.utils.limits import MAX_TRACE_SLOTS, check_flows, check_trace
 
 
 class Traffic(NamedTuple):
@@ -23,49 +22,81 @@ class Traffic(NamedTuple):
 
 def network_demands(network: Network) -> Traffic:
     """The demands that came with a network, as (n, K) rates."""
-    return only_slot(_gather(first_slot_rows(network.demands), 1, network))
+    rows = np.array([(0, *demand) for demand in network.demands], dtype=np.float64)
+    notes: list[str] = []
+    destinations, amounts = _gather(from_rows(rows, None, []), np.zeros((1, 1), np.int64), network, notes)
+    return Traffic(destinations, amounts[0], tuple(notes))
 
 
-def from_file_rows(rows: Floats, slots: int, network: Network, notes: list[str]) -> Traffic:
-    """A traffic file is in the units of the network's file, so it is scaled as the capacities were."""
-    trace = _gather(rows, slots, network)
+def to_traffic(records: Records, network: Network, reading: Reading) -> Traffic:
+    """Rates are the mean over the times that the records have."""
+    notes, times = list(records.notes), np.unique(records.times)
+    slots = np.zeros((1, 1), np.int64)
+    if reading.trace and len(times):
+        slots = _slots(records.times, times, reading.slot_length, notes)
+    elif len(times) > 1:
+        notes.append(f"the rates are the mean of {len(times):,} snapshots; as arrivals they are replayed")
+    destinations, amounts = _gather(records, slots, network, notes)
+    amounts *= _conversion(records.unit, network, notes)
+    return Traffic(destinations, amounts if reading.trace else amounts[0] / len(times), tuple(notes))
+
+
+def _slots(times: Floats, distinct: Floats, slot_length: float | None, notes: list[str]) -> Ints:
+    advice = ""
+    if slot_length is not None:
+        with np.errstate(over="ignore"):
+            # Rounded, since 0.3 / 0.1 falls short of 3.
+            times, distinct = (
+                np.floor(((t - distinct[0]) / slot_length).round(6)) for t in (times, distinct)
+            )
+    elif (step := np.diff(distinct).min(initial=distinct[-1] or 1)) > 1 or distinct[0] > 0:
+        count = counted(int((distinct[-1] - distinct[0]) // step) + 1, "slot")
+        advice = f"; if the column is a time, {SLOT_LENGTH} of {step:.12g} gives {count}"
+    if (slots := distinct[-1] + 1) > MAX_TRACE_SLOTS:
+        raise ValueError(
+            f"too many slots in the trace: {slots:,.12g}, and the limit is {MAX_TRACE_SLOTS:,}{advice}"
+        )
+    if empty := int(slots) - len(np.unique(distinct)):
+        notes.append(f"{empty:,} of the {int(slots):,} slots are not in the trace, and are empty{advice}")
+    if slots == 1:
+        notes.append("the trace has only one slot")
+    return times.astype(np.int64)
+
+
+def _conversion(unit: Unit | None, network: Network, notes: list[str]) -> float:
+    """Traffic is brought to the unit of the network's file, and then scaled as the capacities were."""
+    factor, theirs = 1.0, parse_unit(network.unit or "")
+    if unit and theirs and unit.kind == theirs.kind:
+        factor = unit.size / theirs.size
+        if factor != 1:
+            notes.append(f"converted the traffic from {unit.name} to the capacities' {theirs.name}")
+    elif unit:
+        capacities = f"are in {theirs.name}" if theirs else "state no unit"
+        notes.append(
+            f"the traffic is in {unit.name}, but the capacities {capacities}, so nothing was converted"
+        )
+    elif theirs:
+        notes.append(f"the traffic states no unit, so it was read in the capacities' {theirs.name}")
     scale = network.scale or 1.0
     if scale != 1:
-        np.multiply(trace.amounts, scale, out=trace.amounts)
-        notes = [
-            *notes,
-            f"multiplied the traffic by {scale:.4g}, like the capacities (`load` sets its level)",
-        ]
-    return trace._replace(notes=(*notes, *trace.notes))
+        notes.append(f"multiplied the traffic by {scale:.4g}, like the capacities (`load` sets its level)")
+    return factor * scale
 
 
-def as_rows(records: Iterable[Record]) -> Floats:
-    """(rows, 4)"""
-    return np.fromiter(chain.from_iterable(records), dtype=np.float64).reshape(-1, 4)
-
-
-def first_slot_rows(demands: Iterable[Demand]) -> Floats:
-    return as_rows((0, *demand) for demand in demands)
-
-
-def only_slot(trace: Traffic) -> Traffic:
-    return trace._replace(amounts=trace.amounts[0])
-
-
-def _gather(rows: Floats, slots: int, network: Network) -> Traffic:
-    """A (slots, n, K) trace from (rows, 4) of slot, source index, destination index and amount."""
-    nodes = network.nodes
-    check_amounts(
-        rows[:, 3], lambda row: f"the demand {nodes[int(rows[row, 1])]!r} -> {nodes[int(rows[row, 2])]!r}"
-    )
-    carries, loops = rows[:, 3] > 0, rows[:, 1] == rows[:, 2]
+def _gather(records: Records, slots: Ints, network: Network, notes: list[str]) -> tuple[Ints, Floats]:
+    """Destinations (K,) and amounts (T, n, K). The slots have the shape of the times, or are one."""
+    nodes, (_, sources, sinks, amounts, *_) = network.nodes, records
+    check_amounts(amounts, lambda _, pair: f"the demand {nodes[sources[pair]]!r} -> {nodes[sinks[pair]]!r}")
+    carries, loops = amounts.any(axis=0), sources == sinks
     kept = carries & ~loops
-    destinations = np.flatnonzero(np.bincount(rows[kept, 2].astype(np.int64)))
+    destinations = np.flatnonzero(np.bincount(sinks[kept]))
     if not len(destinations):
         raise ValueError("there is no traffic: no demand between two different nodes is above 0")
+    shape = int(slots.max()) + 1, len(nodes), len(destinations)
     check_flows(len(nodes), len(network.links), len(destinations))
-    check_trace(slots, len(nodes), len(destinations))
-    slot, source, sink = rows[kept, :3].astype(np.int64).T
-    amounts = np.zeros((slots, len(nodes), len(destinations)))
-    np.add.at(amounts, (slot, source, np.searchsorted(destinations, sink)), rows[kept, 3])
-    return Traffic(destinations, amounts, tuple(self_demand_notes(int((carries & loops).sum()))))
+    check_trace(*shape)
+    slots = slots[:, kept] if slots.shape[1] > 1 else np.broadcast_to(slots, (len(amounts), 1))
+    gathered = np.zeros(shape)
+    np.add.at(gathered, (slots, sources[kept], np.searchsorted(destinations, sinks[kept])), amounts[:, kept])
+    notes += self_demand_notes(int((carries & loops).sum()))
+    return destinations, gathered
