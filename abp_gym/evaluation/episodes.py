@@ -8,7 +8,6 @@ import numpy as np
 
 from abp_gym.evaluation.delays import ORDERS, Journal, check_delays, quantiles
 from abp_gym.evaluation.runs import measure
-from abp_gym.evaluation.runs import play as play
 from abp_gym.evaluation.statistics import Estimate, mean_estimate, paired_ratio
 from abp_gym.evaluation.traces import episode_slots as episode_slots
 from abp_gym.evaluation.traces import seed_range

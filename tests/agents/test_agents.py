@@ -8,7 +8,7 @@ import pytest
 
 import baselines
 from abp_gym import AssumptionWarning, evaluate
-from abp_gym.evaluation.episodes import play
+from abp_gym.evaluation import play
 from baselines import (
     ABP,
     BP,
