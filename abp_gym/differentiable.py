@@ -1,19 +1,127 @@
 """The conserving dynamics in PyTorch, for training by gradients through time. Needs the `train` extra."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from abp_gym.model.scenario import scenario_of
+import numpy as np
+
+from abp_gym.model.scenario import Scenario, scenario_of
+from abp_gym.simulation import Scheduler
 from abp_gym.utils.checks import require
 
 require("torch", "train")
 
 import torch  # noqa: E402
 
-__all__ = ["Dynamics"]
+__all__ = ["Dynamics", "JointDynamics"]
 
 
-class Dynamics(torch.nn.Module):
-    """One slot of an env or Scenario with conserving dynamics. Use `.to()` for another device or dtype."""
+class JointDynamics(torch.nn.Module):
+    """One slot of several envs or Scenarios at once, as one network whose parts never meet.
+
+    On small networks a slot's time is PyTorch's overhead, which this pays once for all of them. Each
+    array's last axis holds the scenarios' flattened arrays end to end: Q = sum of n * K queues,
+    P = sum of E * K pairs of link and flow, and all the links.
+    """
+
+    capacity: torch.Tensor  # (links,)
+    _sender: torch.Tensor  # (P,) the queue that a pair takes from
+    _receiver: torch.Tensor  # (P,) the queue that it adds to
+    _link: torch.Tensor  # (P,)
+    _open: torch.Tensor  # (P,) 0 where the link leaves the flow's destination
+    _room: torch.Tensor  # (Q,) the most that a queue holds
+    _stays: torch.Tensor  # (Q,) 0 at destinations
+
+    def __init__(self, envs: Iterable[Any]) -> None:
+        super().__init__()
+        self._schedulers: list[tuple[slice, Scheduler]] = []
+        scenarios = [scenario_of(env) for env in envs]
+        if not scenarios:
+            raise ValueError("envs is empty; give at least one")
+        self._drops = any(scenario.buffer is not None for scenario in scenarios)
+        distinct = {scenario: _flat(scenario) for scenario in set(scenarios)}
+        parts, queues, links = [], 0, 0
+        for scenario in scenarios:
+            part, starts = distinct[scenario], {"_sender": queues, "_receiver": queues, "_link": links}
+            parts.append(part | {name: part[name] + start for name, start in starts.items()})
+            own = slice(links, links + len(part["capacity"]))
+            if scenario.interference is not None:
+                self._schedulers.append((own, Scheduler(scenario)))
+            queues, links = queues + len(part["_stays"]), own.stop
+        for name in parts[0]:
+            joined = torch.from_numpy(np.concatenate([part[name] for part in parts]))
+            self.register_buffer(name, joined, persistent=name == "capacity")
+
+    def forward(
+        self,
+        queues: torch.Tensor,
+        action: torch.Tensor,
+        arrivals: torch.Tensor,
+        capacity: torch.Tensor | None = None,
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """The queues after the slot, and the packets that each one dropped, both (..., Q).
+
+        Args:
+            queues: (..., Q) at the start of the slot.
+            action: (..., P).
+            arrivals: (..., Q).
+            capacity: (..., links) in this slot; by default, the networks'.
+        """
+        capacity = self.capacity.to(queues.dtype) if capacity is None else capacity
+        shares = action.clamp(0, 1) * self._open
+        total = self._by_link(shares)
+        if self._schedulers:
+            waiting = self._by_link(shares.detach() * (queues.index_select(-1, self._sender) > 0)) > 0
+            capacity = capacity * self._taken(capacity * total.clamp(max=1) * waiting)
+        rates = shares * (capacity / total.clamp(min=1)).index_select(-1, self._link)
+
+        asked = torch.zeros_like(queues).index_add(-1, self._sender, rates)
+        # The floor keeps the gradient finite where next to nothing is asked.
+        served = torch.where(asked > queues, queues / asked.clamp(min=1e-12), 1.0)
+        moved = rates * served.index_select(-1, self._sender)
+
+        kept = (queues - asked).clamp(min=0)
+        after = (kept + arrivals).index_add(-1, self._receiver, moved) * self._stays
+        if not self._drops:
+            return after, torch.zeros_like(after)
+        held = after.clamp(max=self._room.to(after.dtype))
+        return held, after - held
+
+    def _by_link(self, values: torch.Tensor) -> torch.Tensor:
+        return values.new_zeros(*values.shape[:-1], len(self.capacity)).index_add(-1, self._link, values)
+
+    def _taken(self, bids: torch.Tensor) -> torch.Tensor:
+        """(..., links) false where the env silences a link. The choice itself has no gradient."""
+        lanes = bids.detach().cpu().double().numpy().reshape(-1, len(self.capacity))
+        taken = np.ones(lanes.shape, dtype=np.bool_)
+        for links, scheduler in self._schedulers:
+            taken[:, links] = scheduler(lanes[:, links])
+        return torch.from_numpy(taken).reshape(bids.shape).to(bids.device)
+
+
+def _flat(scenario: Scenario) -> dict[str, np.ndarray]:
+    """One scenario's part of each of JointDynamics's arrays."""
+    if scenario.dynamics != "conserving":
+        raise ValueError("only the conserving dynamics have a differentiable version")
+    network, flows = scenario.network, len(scenario.destinations)
+    sender, receiver = (network.links.T[..., None] * flows + np.arange(flows)).reshape(2, -1)
+    stays = (scenario.hops != 0).ravel().astype(np.float32)
+    return {
+        "capacity": network.capacity,
+        "_sender": sender,
+        "_receiver": receiver,
+        "_link": np.arange(len(sender)) // flows,
+        "_open": stays[sender],
+        "_room": np.full(len(stays), scenario.buffer or np.inf),
+        "_stays": stays,
+    }
+
+
+class Dynamics(JointDynamics):
+    """One slot of an env or Scenario with conserving dynamics. Use `.to()` for another device or dtype.
+
+    Under interference it silences the links that the env does, and gradients pass through the others.
+    """
 
     senders: torch.Tensor  # (E,)
     receivers: torch.Tensor  # (E,)
@@ -21,14 +129,10 @@ class Dynamics(torch.nn.Module):
     is_queue: torch.Tensor  # (n, K) false at destinations
 
     def __init__(self, env: Any) -> None:
-        super().__init__()
+        super().__init__([env])
         scenario = scenario_of(env)
-        if scenario.dynamics != "conserving":
-            raise ValueError("only the conserving dynamics have a differentiable version")
-        self._buffer = scenario.buffer
         self.register_buffer("senders", torch.tensor(scenario.network.links[:, 0]))
         self.register_buffer("receivers", torch.tensor(scenario.network.links[:, 1]))
-        self.register_buffer("capacity", torch.tensor(scenario.network.capacity))
         self.register_buffer("is_queue", torch.tensor(scenario.hops != 0))
 
     def forward(
@@ -44,19 +148,8 @@ class Dynamics(torch.nn.Module):
             queues: (..., n, K) at the start of the slot.
             action: (..., E * K), as the env takes it.
             arrivals: (..., n, K).
-            capacity: (..., E) in this slot; by default, the network's.
+            capacity: (..., E) in this slot, after failures and fading; by default, the network's.
         """
-        capacity = self.capacity.to(queues.dtype) if capacity is None else capacity
-        shares = action.unflatten(-1, (len(self.senders), -1)).clamp(0, 1) * self.is_queue[self.senders]
-        rates = shares * (capacity[..., None] / shares.sum(-1, keepdim=True).clamp(min=1))
-
-        asked = torch.zeros_like(queues).index_add(-2, self.senders, rates)
-        short = asked > queues
-        # The floor keeps the gradient finite where next to nothing is asked.
-        served = torch.where(short, queues / asked.clamp(min=1e-12), 1.0)
-        moved = rates * served.index_select(-2, self.senders)
-
-        kept = (queues - asked).clamp(min=0)
-        after = (kept + arrivals).index_add(-2, self.receivers, moved) * self.is_queue
-        held = after if self._buffer is None else after.clamp(max=self._buffer)
-        return held, after - held
+        arrivals = torch.as_tensor(arrivals) + torch.zeros_like(queues)  # any shape that broadcasts
+        held, dropped = super().forward(queues.flatten(-2), action, arrivals.flatten(-2), capacity)
+        return held.unflatten(-1, self.is_queue.shape), dropped.unflatten(-1, self.is_queue.shape)

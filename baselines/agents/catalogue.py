@@ -37,6 +37,9 @@ CATALOGUE = {
     "learned": Entry(
         "learned.router:LearnedRouter", "#0072B2", remark="knows the distances to the destinations"
     ),
+    "graph-router": Entry(
+        "learned.router:GraphRouter", "#0072B2", "--", "knows the distances to the destinations"
+    ),
 }
 
 DEFAULT_AGENTS = ("bp", "softbp", "abp", "stable-abp")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("training").add_argument
-    add("--algo", choices=ALGORITHMS, help="default: ppo. router trains for any network, on random ones")
+    add("--algo", choices=ALGORITHMS, help="default: ppo. The routers train on many networks, for any")
     add("--steps", type=whole(1), metavar="N", help="environment steps in all; each algorithm has a default")
     add("--clone", choices=CATALOGUE, metavar="AGENT", help="start PPO by cloning this built-in agent")
     add("--out", type=Path, metavar="FOLDER", help="where to keep the run; default: a new folder in runs/")

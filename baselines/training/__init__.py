@@ -1,4 +1,10 @@
 """Training runs: the learners, the loop that drives them, and the folder that keeps them."""
 
 # Each training algorithm, and its default number of environment steps.
-ALGORITHMS = {"ppo": 500_000, "sac": 80_000, "pathwise": 100_000, "router": 180_000}
+ALGORITHMS = {
+    "ppo": 500_000,
+    "sac": 80_000,
+    "pathwise": 100_000,
+    "router": 180_000,
+    "graph-router": 1_000_000,
+}

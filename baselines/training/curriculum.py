@@ -1,12 +1,50 @@
-"""The mix of random scenarios that the shipped router is trained on."""
+"""The mixes of scenarios that the shipped routers are trained on."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from abp_gym import Bursty, Failures, Network, Scenario, Switching, make_scenario, random_network
+from abp_gym import (
+    AssumptionWarning,
+    Bursty,
+    Failures,
+    Network,
+    Scenario,
+    Switching,
+    make_scenario,
+    random_network,
+    suite,
+)
+
+# How often each family is drawn. A large scenario takes ten times as long as a small one.
+_WIRED = {
+    "paper": 2,
+    "switching": 6,
+    "bursty": 6,
+    "failures": 6,
+    "backbone": 16,
+    "datacentre": 2,
+    "large": 0.5,
+}
+_WIRELESS = ("wireless", "wireless-hard")
 
 
-def training_scenario(rng: np.random.Generator) -> Scenario:
-    """8 to 50 nodes, sparse to dense, 1 to 8 flows, at loads from 0.5 to 0.95."""
+def reused(mix: Callable[[np.random.Generator], Scenario], rng: np.random.Generator) -> Iterator[Scenario]:
+    """Scenarios without end, each about three times, since finding a load takes as long as an episode."""
+    recent: deque[Scenario] = deque(maxlen=64)
+    while True:
+        if len(recent) < 16 or rng.random() < 1 / 3:
+            recent.append(mix(rng))
+            yield recent[-1]
+        else:
+            yield recent[rng.integers(len(recent))]
+
+
+def random_mix(rng: np.random.Generator) -> Scenario:
+    """For `learned`: 8 to 50 nodes, sparse to dense, 1 to 8 flows, at loads from 0.5 to 0.95."""
     nodes = round(np.exp(rng.uniform(np.log(8), np.log(50))))
     edges = round(nodes * rng.choice([1.2, 1.5, 2.0, 2.0, 2.5]))
     network = random_network(rng, nodes=nodes, edges=edges)
@@ -14,7 +52,7 @@ def training_scenario(rng: np.random.Generator) -> Scenario:
     unevenness = rng.choice([0.0, 0.0, 1.0])
     arrivals = ["poisson", Switching(), Switching(period=int(rng.integers(3, 25))), Bursty()][rng.integers(4)]
     return make_scenario(
-        network=Network(network.nodes, network.links, _capacities(network, rng)),
+        network=Network(network.nodes, network.links, _random_capacities(network, rng)),
         destinations=rng.choice(nodes, flows, replace=False).tolist(),
         rates=rng.lognormal(0, unevenness, (nodes, flows)),
         load=rng.uniform(0.5, 0.95) if rng.random() < 0.4 else rng.uniform(0.8, 0.95),
@@ -23,7 +61,7 @@ def training_scenario(rng: np.random.Generator) -> Scenario:
     )
 
 
-def _capacities(network: Network, rng: np.random.Generator) -> np.ndarray:
+def _random_capacities(network: Network, rng: np.random.Generator) -> np.ndarray:
     """(E,) as in the paper; or all equal, or in a few classes and the same both ways, as in backbones."""
     kind = rng.random()
     if kind < 0.7:
@@ -32,3 +70,48 @@ def _capacities(network: Network, rng: np.random.Generator) -> np.ndarray:
         return np.full(len(network.links), 100.0)
     classes = rng.choice([100.0, 25.0, 10.0, 2.0], (len(network.nodes),) * 2, p=[0.55, 0.25, 0.1, 0.1])
     return classes[network.links.min(axis=1), network.links.max(axis=1)]
+
+
+def wired_mix(rng: np.random.Generator) -> Scenario:
+    """For `graph-router`: the suite's training scenarios, half of them with other traffic or capacities."""
+    odds = np.array(list(_WIRED.values()))
+    family = str(rng.choice(list(_WIRED), p=odds / odds.sum()))
+    scenario = _drawn(family, rng)
+    if family == "large" or rng.random() < 0.5:
+        return scenario
+    with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+        if family == "backbone":
+            network = replace(
+                scenario.network, capacity=_backbone_capacities(scenario.network, rng), demands=()
+            )
+            rates = "gravity" if rng.random() < 0.8 else 1.0
+            scenario = make_scenario(
+                network=network, rates=rates, flows=int(rng.choice([3, 5, 10])), load=0.8
+            )
+        arrivals = ["poisson", Switching(), Switching(period=int(rng.integers(3, 30))), Bursty()]
+        return make_scenario(
+            scenario,
+            arrivals=arrivals[rng.integers(len(arrivals))],
+            failures=Failures() if rng.random() < 0.1 else None,
+            load=rng.uniform(0.5, 0.9) if rng.random() < 0.25 else rng.uniform(0.88, 0.97),
+        )
+
+
+def wireless_mix(rng: np.random.Generator) -> Scenario:
+    """Its wireless ones. A quarter have more traffic, so that the capacities matter."""
+    scenario = _drawn(str(rng.choice(_WIRELESS)), rng)
+    return scenario if rng.random() < 0.75 else replace(scenario, rates=scenario.rates * rng.uniform(1, 3))
+
+
+def _drawn(family: str, rng: np.random.Generator) -> Scenario:
+    return suite.training_scenario(family, int(rng.integers(2**32, 2**62)))
+
+
+def _backbone_capacities(network: Network, rng: np.random.Generator) -> np.ndarray:
+    """(E,) all equal; or the suite's, with thin and thick links where it would not put them."""
+    if rng.random() < 0.3:
+        return np.full(len(network.links), 100.0)
+    square = (len(network.nodes),) * 2
+    pair = network.links.min(axis=1), network.links.max(axis=1)
+    others = rng.choice([100, 50, 25, 10, 1.5, 0.1], square, p=[0.3, 0.15, 0.2, 0.2, 0.1, 0.05])
+    return np.where(rng.random(square)[pair] < rng.uniform(0.1, 0.6), others[pair], network.capacity)

@@ -1,83 +1,85 @@
-"""Train the router's policy by gradients through the dynamics, a window of slots at a time."""
+"""A policy's backlog over a window of slots, as a function of its weights that PyTorch can differentiate.
 
-import math
+The gradient follows the packets, but not the network's inputs: how a good policy would answer one more
+packet hardly changes what that packet costs. So the network can run in NumPy in most slots.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from abp_gym import Scenario
-from abp_gym.differentiable import Dynamics
+from abp_gym.differentiable import JointDynamics
+from abp_gym.model import finite_hops
 from abp_gym.simulation import Simulator
-from baselines.agents.learned.policy import SHAPES, Layout, Weights, fixed_part, layout, shares
+from abp_gym.utils import Floats32
+from baselines.agents.learned.layout import joined
+from baselines.agents.learned.operations import Weights
+from baselines.agents.learned.policy import Policy, Slot, allocate, bids
+from baselines.training.medium import Medium
+from baselines.training.tensors import NUMPY, OPS
 
-WINDOW = 20
-_PEAK_RATE = 0.01
+WINDOW = 23  # a prime, so that the taught slots meet every phase of switching traffic
 
 
 class Episode:
-    """Some lanes of one scenario, whose queues carry over from one window to the next."""
+    """Some lanes of one scenario, whose queues and memory carry over from one window to the next."""
 
-    def __init__(self, scenario: Scenario, slots: int, generators: list[np.random.Generator]) -> None:
-        self.slots_left = slots
-        self.lanes = len(generators)
-        self._dynamics = Dynamics(scenario)
-        self._plan = Layout(*map(torch.from_numpy, layout(scenario)))
-        self._traffic = Simulator(scenario, self.lanes)
+    def __init__(
+        self, policy: Policy, scenario: Scenario, slots: int, generators: list[np.random.Generator]
+    ) -> None:
+        self.scenario, self.slots_left, self.lanes = scenario, slots, len(generators)
+        # The policy makes its own schedule, so to it the links are as good as wired.
+        self.wired = scenario if scenario.interference is None else replace(scenario, interference=None)
+        self.plan = joined([policy.layout(scenario)] * self.lanes)
+        self.hops = np.tile(finite_hops(scenario).ravel(), self.lanes).astype(np.float32)  # (Q,)
+        # The queues, the last arrivals and the policy's memory, each (Q, ...).
+        self.state = [torch.zeros(len(self.hops), *shape) for shape in ((), (), *policy.memory)]
+        self._traffic = Simulator(self.wired, self.lanes)
         self._traffic.reset(self._traffic.lanes, generators)
-        self._queues = torch.zeros(self.lanes, *scenario.rates.shape)  # (L, n, K)
 
-    def run_window(self, weights: Weights) -> torch.Tensor:
-        """(T,) the lanes' mean backlog after each slot, with the packets dropped in this window."""
-        slots = min(WINDOW, self.slots_left)
+    def traffic(self, slots: int) -> list[Floats32]:
+        """The next slots' arrivals (T, Q) and capacities (T, E)."""
         self.slots_left -= slots
-        arrivals, capacities = (torch.from_numpy(array).float() for array in self._traffic.record(slots))
-        fixed = fixed_part(weights, self._plan)
-        queues, lost, backlog = self._queues, torch.zeros(()), []
-        for arrived, capacity in zip(arrivals, capacities, strict=True):
-            action = shares(torch, weights, self._plan, fixed, queues, capacity)
-            queues, dropped = self._dynamics(queues, action, arrived, capacity)
-            lost = lost + dropped.sum()
-            backlog.append(queues.sum() + lost)
-        self._queues = queues.detach()
-        return torch.stack(backlog) / self.lanes
+        return [array.reshape(slots, -1).astype(np.float32) for array in self._traffic.record(slots)]
 
 
-def first_weights(rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Random weights with a small output, so that training starts near backpressure."""
-    weights = {
-        name: rng.normal(0, shape[0] ** -0.5, shape).astype(np.float32) for name, shape in SHAPES.items()
-    }
-    weights["out"] *= 0.1
-    return weights
+def window_costs(
+    policy: Policy, weights: Weights, episodes: list[Episode], taught: range, rng: np.random.Generator
+) -> tuple[torch.Tensor, int]:
+    """Run the episodes on as one network. Returns each one's cost, and the steps that were made.
 
-
-class Optimiser:
-    """Adam on the logarithm of the backlog, so that a large scenario counts no more than a small one."""
-
-    def __init__(self, weights: dict[str, np.ndarray]) -> None:
-        self._weights = {name: torch.tensor(array, requires_grad=True) for name, array in weights.items()}
-        self._adam = torch.optim.Adam(self._weights.values(), betas=(0.9, 0.99))
-
-    def weights(self) -> dict[str, np.ndarray]:
-        return {name: tensor.detach().numpy().copy() for name, tensor in self._weights.items()}
-
-    def update(self, episodes: list[Episode], progress: float) -> int:
-        """One step on a window of each episode, `progress` of the way through. Returns the slots run."""
-        steps = 0
-        total = [torch.zeros_like(tensor) for tensor in self._weights.values()]
-        for episode in episodes:
-            backlog = episode.run_window(self._weights)
-            steps += len(backlog) * episode.lanes
-            loss = (backlog.mean() + 1e-9).log()
-            gradients = torch.autograd.grad(loss, list(self._weights.values()))
-            # Gradients through time explode now and then, so no one episode may outweigh the rest.
-            norm = float(torch.cat([gradient.flatten() for gradient in gradients]).norm())
-            if math.isfinite(norm):
-                total = [
-                    part + gradient / max(norm, 0.3) for part, gradient in zip(total, gradients, strict=True)
-                ]
-        for tensor, gradient in zip(self._weights.values(), total, strict=True):
-            tensor.grad = gradient
-        self._adam.param_groups[0]["lr"] = _PEAK_RATE * (0.51 + 0.49 * math.cos(math.pi * progress))
-        self._adam.step()
-        return steps
+    The cost is the backlog summed over the window, with the packets dropped in it and the hops left at
+    its end. The episodes are all wired or all wireless.
+    """
+    slots = min(WINDOW, *(each.slots_left for each in episodes))
+    lanes = [each for each in episodes for _ in range(each.lanes)]
+    plan, dynamics = joined([each.plan for each in episodes]), JointDynamics(each.wired for each in lanes)
+    medium = Medium([each.scenario for each in lanes], plan, rng) if plan.wireless else None
+    arrivals, capacities = map(np.hstack, zip(*(each.traffic(slots) for each in episodes), strict=True))
+    # A trace of packets everywhere, so that an empty queue's gradient is what one more packet would cost.
+    arrivals += 1e-5 * arrivals.mean()
+    queues, arrived, *memory = map(torch.cat, zip(*(each.state for each in episodes), strict=True))
+    plain = {name: OPS.value(tensor) for name, tensor in weights.items()}
+    cost = torch.zeros_like(queues)
+    for slot, capacity in enumerate(capacities):
+        seen = Slot(OPS.value(queues), OPS.value(arrived), capacity)
+        if slot in taught:
+            score, pressure, kept = policy.scores(OPS, weights, plan, seen, tuple(memory))
+        else:
+            scores = policy.scores(NUMPY, plain, plan, seen, tuple(map(OPS.value, memory)))
+            score, pressure = OPS.constant(scores.share), OPS.constant(scores.pressure)
+            kept = tuple(map(OPS.constant, scores.memory))
+        shares = allocate(OPS, plan, score, queues, capacity, policy.passes)
+        if medium:
+            taken = medium.taken(bids(OPS, plan, OPS.value(shares), pressure, capacity))
+            shares = shares * OPS.take(taken, plan.link)
+        arrived, memory = OPS.constant(arrivals[slot]), list(kept)
+        queues, dropped = dynamics(queues, shares, arrived, OPS.constant(capacity))
+        cost = cost + queues.add(dropped, alpha=slots - slot)
+    cost = cost + queues * OPS.constant(np.concatenate([each.hops for each in episodes]))
+    sizes = [len(each.hops) for each in episodes]
+    for number, each in enumerate(episodes):
+        each.state = [array.detach().split(sizes)[number] for array in (queues, arrived, *memory)]
+    return torch.stack([part.sum() for part in cost.split(sizes)]), slots * len(lanes)

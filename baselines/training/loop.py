@@ -9,12 +9,11 @@ from typing import Any
 
 import torch
 
-from abp_gym import BackpressureEnv, evaluate
 from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.reports.plots import plot_curve
 from baselines.reports.progress import progress_bar
-from baselines.training.pathwise import PathwiseLearner, RouterLearner
-from baselines.training.run import Run, write_run
+from baselines.training.pathwise import GraphLearner, PathwiseLearner, RouterLearner
+from baselines.training.run import Run, validation_backlog, write_run
 from baselines.training.sb3 import SB3Learner
 
 _LEARNERS: dict[str, Any] = {
@@ -22,9 +21,9 @@ _LEARNERS: dict[str, Any] = {
     "sac": SB3Learner,
     "pathwise": PathwiseLearner,
     "router": RouterLearner,
+    "graph-router": GraphLearner,
 }
 _CHECKPOINTS = 20
-_VALIDATION_SEED = 2**39  # neither trained on nor reported on
 
 
 def train(run: Run, resume: bool) -> bool:
@@ -43,21 +42,16 @@ def train(run: Run, resume: bool) -> bool:
 def _train(run: Run, resume: bool, interrupted: threading.Event) -> None:
     started = time.perf_counter() - run.seconds
     learner = _LEARNERS[run.algo](run, resume)
-    env = BackpressureEnv(scenario=run.scenario)
-
-    def score(agent: Any) -> float:
-        return float(
-            evaluate(agent, env, episodes=2, slots=run.slots, seed=_VALIDATION_SEED).undelivered.mean()
-        )
 
     def checkpoint() -> None:
         learner.save()
-        run.curve.append((run.steps, score(learner.agent())))
+        run.curve.append((run.steps, validation_backlog(run, learner.agent())))
         run.seconds = time.perf_counter() - started
         write_run(run)
 
     if not resume:
-        run.levels = {name: score(CATALOGUE[name].load()(env)) for name in DEFAULT_AGENTS}
+        agents = {name: CATALOGUE[name].load()(run.scenario) for name in DEFAULT_AGENTS}
+        run.levels = {name: validation_backlog(run, agent) for name, agent in agents.items()}
         checkpoint()
     with progress_bar(
         desc=run.algo, total=run.total_steps, initial=run.steps, unit="step", unit_scale=True

@@ -80,7 +80,7 @@ def read_run(folder: Path) -> Run:
 
 def check_fit(run: Run, scenario: Scenario) -> None:
     """A policy is tied to its network and destinations. Traffic, failures and rules may differ."""
-    if run.algo == "router":
+    if run.algo in ("router", "graph-router"):
         return
     trained, given = run.scenario.network, scenario.network
     for what, same in {

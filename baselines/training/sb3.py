@@ -43,7 +43,7 @@ def _settings(run: Run) -> dict[str, Any]:
     }
 
 
-def load_model(run: Run, env: VecNormalize | None = None) -> Any:
+def _load_model(run: Run, env: VecNormalize) -> Any:
     try:
         return _CLASSES[run.algo].load(run.policy_file, env, device="cpu")
     except Exception as error:  # unzipping and unpickling can raise anything
@@ -60,7 +60,7 @@ class SB3Learner:
         # Observations keep the env's own fixed scale, so that the model needs no wrapper to run.
         self._env = VecNormalize(lanes, norm_obs=False, gamma=settings["gamma"])
         if resume and run.reward_variance:
-            self._model = load_model(run, self._env)
+            self._model = _load_model(run, self._env)
             returns = self._env.ret_rms
             returns.mean, returns.var, returns.count = run.reward_variance  # type: ignore[assignment]
         else:

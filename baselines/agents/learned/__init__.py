@@ -1,1 +1,1 @@
-"""The learned router: one small network, shared by all links and flows."""
+"""The learned routers: small networks, shared by all links and flows, added to backpressure."""

@@ -1,122 +1,80 @@
-"""The router's policy, written once for NumPy (to run it) and PyTorch (to train it).
+"""What the policies share: how scores become an action. Stored weights depend on every formula here."""
 
-`xp` is either module. Stored weights depend on every formula here: a change needs a new format.
-"""
-
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from abp_gym import Scenario
-from abp_gym.model import finite_hops
-from abp_gym.utils import Floats
-
-Array = Any  # a float32 array or tensor
-Weights = dict[str, Array]
-
-HIDDEN = 24
-SHAPES = {
-    "fixed": (9, HIDDEN),
-    "queues": (9, HIDDEN),
-    "own": (HIDDEN, HIDDEN),
-    "rivals": (HIDDEN, HIDDEN),
-    "bias": (HIDDEN,),
-    "out": (HIDDEN, 1),
-}
-# "offsets" (E, K, HIDDEN) is optional. It lets a router trained for one network tell its links apart.
+from abp_gym.utils import Floats32, Ints, compiled
+from baselines.agents.learned.layout import Layout
+from baselines.agents.learned.operations import Array, Operations, Weights
 
 
-class Layout(NamedTuple):
-    """What the policy knows of a scenario: its map, and nothing of its traffic."""
+class Slot(NamedTuple):
+    """An observation, flat and in packets."""
 
-    senders: Array  # (E,)
-    receivers: Array  # (E,)
-    fixed: Array  # (E, K, 9) the inputs that never change
-    onward: Array  # (n, K) the capacity of a node's links that lead closer to the destination
-    usable: Array  # (E, K) 0 where a link leaves the flow's destination or leads to a dead end
-    unit: Array  # () the mean capacity
+    queues: Floats32  # (Q,)
+    arrivals: Floats32  # (Q,) in the last slot
+    capacity: Floats32  # (E,) in this slot
 
 
-def layout(scenario: Scenario) -> Layout:
-    network, hops = scenario.network, finite_hops(scenario)
-    senders, receivers = network.links.T
-    unit = max(network.capacity.mean(), 1e-9)
-    capacity = network.capacity[:, None] / unit
-    length = 1 / np.maximum(capacity, 0.01)
-    distance = _distances(scenario, length[:, 0])
-    gain = distance[senders] - distance[receivers]
-    closer = hops[receivers] < hops[senders]
-    onward = np.full(hops.shape, 0.01)
-    np.add.at(onward, senders, capacity * closer)
-    onward[hops == 0] = 100.0
-    inputs = (
-        1.0,
-        np.clip(hops[senders] - hops[receivers], -1, 1),
-        gain / (1 + abs(gain)),
-        _squash(np.maximum(length - gain, 0.0)),  # the detour that this link makes
-        _squash(capacity),
-        _squash(hops[receivers]),
-        _squash(onward[senders]),
-        _squash(onward[receivers]),
-        _squash(capacity / onward[senders]),
-    )
-    usable = (hops[senders] != 0) & np.isfinite(scenario.hops[receivers])
-    floats = (np.stack(np.broadcast_arrays(*inputs), axis=-1), onward, usable, unit)
-    return Layout(senders.copy(), receivers.copy(), *(np.array(array, dtype=np.float32) for array in floats))
+class Scores(NamedTuple):
+    share: Array  # (P,) how keen a flow is on a link
+    pressure: Array  # (P,) what moving a packet is worth to the schedule, under interference
+    memory: tuple[Array, ...]  # each (Q, ...), and zero at the start of an episode
 
 
-def _distances(scenario: Scenario, lengths: Floats) -> Floats:
-    """(n, K) to each destination, where a slow link is a long one."""
-    n = len(scenario.network.nodes)
-    senders, receivers = scenario.network.links.T.astype(np.int32)
-    backward = sparse.csr_array((lengths, (receivers, senders)), shape=(n, n))
-    return np.minimum(dijkstra(backward, indices=scenario.destinations).T, 1e6)
+class Policy(NamedTuple):
+    """A kind of network, without its weights."""
+
+    rounds: int
+    passes: int  # of `allocate`
+    shapes: dict[str, tuple[int, ...]]  # of its weights
+    memory: tuple[tuple[int, ...], ...]  # the shapes of what each queue remembers
+    layout: Callable[[Scenario], Layout]
+    scores: Callable[[Operations, Weights, Layout, Slot, tuple[Array, ...]], Scores]
 
 
-def _squash(x: Array) -> Array:
-    """From [0, inf) to [0, 1)."""
-    return x / (1 + x)
+def allocate(
+    ops: Operations, plan: Layout, score: Array, queues: Array, room: Floats32, passes: int
+) -> Array:
+    """(P,) shares, from scores (P,), queues (Q,) and the links' capacity (E,). It needs no messages.
 
-
-def fixed_part(weights: Weights, plan: Layout) -> Array:
-    """(E, K, HIDDEN) the part of the first layer that is the same in every slot."""
-    return plan.fixed @ weights["fixed"] + weights.get("offsets", 0.0)
-
-
-def shares(xp: Any, weights: Weights, plan: Layout, fixed: Array, queues: Array, capacity: Array) -> Array:
-    """Actions (L, E * K) for queues (L, n, K) and capacities (L, E), given `fixed_part`'s result.
-
-    A link is shared among its flows and idleness in proportion to q exp(score) and to its capacity.
-    The score is the network's output plus the backpressure q_i - q_j. The network's inputs are
-    bounded, so its output is too, and long queues are routed as BP routes them, which is stable.
+    A link is shared among its flows and idleness in proportion to q exp(score) and to its capacity. Each
+    further pass is a step of Sinkhorn's scaling at the sender: a queue that asked for more than it holds
+    asks for less, which frees the link for other flows.
     """
-    q, room = queues / plan.unit, capacity[..., None] / plan.unit + 1e-6
-    others = q.sum(axis=-1, keepdims=True) - q
-    at_nodes = _squash(xp.stack([q, q / 8, others / 4, q / plan.onward], axis=-1))
-    here, there = q[:, plan.senders], q[:, plan.receivers]
-    inputs = weights["queues"]
-    first = (
-        fixed
-        + (at_nodes @ inputs[:4])[:, plan.senders]
-        + (at_nodes @ inputs[4:8])[:, plan.receivers]
-        + _squash(here / room)[..., None] * inputs[8]
-    ).clip(min=0)
-    demand = here * plan.usable
-    # Flows count as rivals for the link by their share of the queue that waits for it.
-    presence = demand / (demand.sum(axis=-1, keepdims=True) + room)
-    rivals = (first * presence[..., None]).sum(axis=-2) @ weights["rivals"] + weights["bias"]
-    second = (_dense(first, weights["own"]) + rivals[:, :, None]).clip(min=0)
-    score = 4 * _dense(second, weights["out"])[..., 0] + here - there
+    held = ops.take(queues, plan.sender)
+    # An empty queue must not set the scale of the exponentials.
+    top = peaks(ops.value(score), ops.value(held) * plan.usable, plan.link, len(room))
+    keen = ops.exp((score - ops.constant(top[plan.link])).clip(max=0)) * ops.constant(plan.usable)
+    idle = ops.constant(room * np.exp(-top) + 1e-12)
 
-    score = xp.where(demand > 0, score, score.clip(max=0))  # an empty queue must not set the scale below
-    top = xp.amax(score, axis=-1, keepdims=True).clip(min=0)
-    claims = demand * xp.exp(score - top)
-    idle = room * xp.exp(-top)
-    return (claims / (claims.sum(axis=-1, keepdims=True) + idle + 1e-12)).reshape(len(q), -1)
+    def divisor(claims: Array) -> Array:
+        return ops.take(ops.total(claims, plan.link, len(room)) + idle, plan.link)
+
+    claims = whole = held * keen
+    for _ in range(passes - 1):
+        asked = keen * ops.constant(room[plan.link]) / divisor(claims)
+        if not plan.wireless:  # there a node sends on one link only, so each may have the whole queue
+            asked = ops.take(ops.total(asked, plan.sender, len(queues)), plan.sender)
+        claims = whole / (1 + asked)
+    shares = claims / divisor(claims)
+    if plan.wireless:  # just short of the whole queue, where the env's own limit would cut the gradient off
+        return shares.clip(max=held * ops.constant(0.9999 / (room[plan.link] + 1e-12)))
+    return shares
 
 
-def _dense(x: Array, matrix: Array) -> Array:
-    """One product for each lane, so that a lane's result does not depend on the others."""
-    return (x.reshape(len(x), -1, x.shape[-1]) @ matrix).reshape(*x.shape[:-1], -1)
+def bids(ops: Operations, plan: Layout, shares: Floats32, pressure: Array, room: Floats32) -> Array:
+    """(E,) the weights of the greedy schedule: the sum over flows of rate x pressure."""
+    return ops.total(ops.constant(shares * room[plan.link]) * ops.softplus(pressure), plan.link, len(room))
+
+
+@compiled
+def peaks(score: Floats32, demand: Floats32, link: Ints, links: int) -> Floats32:
+    """(E,) the highest score of the flows that wait for each link, and at least 0."""
+    top = np.zeros(links, dtype=np.float32)
+    for pair in range(len(score)):
+        top[link[pair]] = max(top[link[pair]], score[pair] * np.float32(demand[pair] > 0))
+    return top

@@ -1,0 +1,77 @@
+"""The policy of `learned`: a link sees the queues at its two ends. A changed formula needs a new format."""
+
+import numpy as np
+
+from abp_gym import Scenario
+from abp_gym.model import finite_hops
+from baselines.agents.learned.layout import Layout, columns, distances, layout
+from baselines.agents.learned.operations import Array, Operations, Weights, squash, total
+from baselines.agents.learned.policy import Policy, Scores, Slot
+
+HIDDEN = 24
+_SHAPES = {
+    "fixed": (9, HIDDEN),
+    "queues": (9, HIDDEN),
+    "own": (HIDDEN, HIDDEN),
+    "rivals": (HIDDEN, HIDDEN),
+    "bias": (HIDDEN,),
+    "out": (HIDDEN, 1),
+}
+# "offsets" (E, K, HIDDEN) is optional. It lets a router trained for one network tell its links apart.
+
+
+def _layout(scenario: Scenario) -> Layout:
+    network, hops = scenario.network, finite_hops(scenario)
+    senders, receivers = network.links.T
+    unit = max(network.capacity.mean(), 1e-9)
+    capacity = network.capacity[:, None] / unit
+    length = 1 / np.maximum(capacity, 0.01)
+    distance = distances(scenario, length[:, 0])
+    gain = distance[senders] - distance[receivers]
+    onward = np.full(hops.shape, 0.01)  # the capacity of a node's links that lead closer
+    np.add.at(onward, senders, capacity * (hops[receivers] < hops[senders]))
+    onward[hops == 0] = 100.0
+    fixed = columns(
+        1.0,
+        np.clip(hops[senders] - hops[receivers], -1, 1),
+        gain / (1 + abs(gain)),
+        squash(np.maximum(length - gain, 0.0)),  # the detour that this link makes
+        squash(capacity),
+        squash(hops[receivers]),
+        squash(onward[senders]),
+        squash(onward[receivers]),
+        squash(capacity / onward[senders]),
+    )
+    units = {"queue unit": np.full(hops.size, unit), "link unit": np.full(len(senders), unit)}
+    return layout(scenario, {"fixed": fixed, "onward": onward.ravel(), **units})
+
+
+def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory: tuple[Array, ...]) -> Scores:
+    """The network's output plus the backpressure q_i - q_j.
+
+    The network's inputs are bounded, so its output is too, and long queues are routed as BP routes them.
+    """
+    q, room = slot.queues / plan.facts["queue unit"], slot.capacity / plan.facts["link unit"] + 1e-6
+    others = total(q, plan.node, plan.nodes)[plan.node] - q
+    at_nodes = ops.constant(squash(np.stack([q, q / 8, others / 4, q / plan.facts["onward"]], axis=-1)))
+    here, inputs = q[plan.sender], weights["queues"]
+    at_pairs = ops.constant(np.concatenate([plan.facts["fixed"], [squash(here / room[plan.link])]]).T)
+    first = ops.dense(at_pairs, ops.stacked(weights["fixed"], inputs[8:]))
+    if "offsets" in weights:
+        offsets = weights["offsets"].reshape(-1, HIDDEN)
+        first = (first.reshape(-1, *offsets.shape) + offsets).reshape(-1, HIDDEN)
+    first = ops.layer(
+        first,
+        (ops.dense(at_nodes, inputs[:4]), plan.sender),
+        (ops.dense(at_nodes, inputs[4:8]), plan.receiver),
+    )
+    # Flows count as rivals for the link by their share of the queue that waits for it.
+    demand = here * plan.usable
+    presence: Array = demand / (total(demand, plan.link, plan.links) + room)[plan.link]
+    rivals = ops.dense(ops.pool(first, presence, plan.link, plan.links), weights["rivals"]) + weights["bias"]
+    second = ops.layer(ops.dense(first, weights["own"]), (rivals, plan.link))
+    score = ops.dense(second, 4 * weights["out"][:, 0]) + ops.constant(here - q[plan.receiver])
+    return Scores(score, score, memory)
+
+
+ONE_HOP = Policy(rounds=1, passes=1, shapes=_SHAPES, memory=(), layout=_layout, scores=_scores)
