@@ -3,6 +3,7 @@
 import json
 import tempfile
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -92,9 +93,8 @@ def trace_cases(folder: Path, times: int) -> Iterator[Case]:
 
 
 def cpu_seconds(read: Callable[[Path], object], path: Path) -> float:
-    start = time.process_time()
-    read(path)
-    return time.process_time() - start
+    """timeit holds off the garbage collector."""
+    return timeit.timeit(partial(read, path), timer=time.process_time, number=1)
 
 
 def measure(times: int) -> Iterator[tuple[str, float, float]]:

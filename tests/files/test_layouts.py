@@ -52,6 +52,8 @@ LABELLED = {
     "arrow": lambda frame: frame.T.to_csv(index_label="from \u2192"),
     "no corner": lambda frame: frame.to_csv(index_label=False),
     "printed": lambda frame: frame.to_string(),
+    "NaN diagonal": lambda frame: frame.where(frame > 0).to_csv(na_rep="NaN"),
+    "side last": lambda frame: frame.iloc[::-1].assign(src=frame.index[::-1]).to_csv(index=False),
     "top only": lambda frame: frame.to_csv(index=False),
     "side only": lambda frame: frame.to_csv(header=False),
     "comment": lambda frame: saved(frame, header=joined(frame.columns)),

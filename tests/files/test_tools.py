@@ -68,6 +68,7 @@ def test_a_column_of_directions(save, title, one_way, two_way):
 
 def test_a_direction_that_is_not_followed_is_noted(save):
     assert "ignored 'dir'" in read_network(save("from,to,dir,bw\np,q,east,1\n")).notes[0]
+    assert "ignored 'type'" in read_network(save("from,to,type,bw\np,q,directed,1\nq,r,?,1\n")).notes[0]
     assert read_network(save("from,to,type,bw\np,q,fibre,1\n")).notes == ()
     assert "1 link marked otherwise" in read_network(nx.Graph([(0, 1, {"oneway": True})]), 1).notes[0]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from abp_gym.files.networks.listing import FULL_CAPACITY, Link, Listing
 from abp_gym.files.text.decoding import at_line, counted
-from abp_gym.files.text.titles import best, parse_title, rank, stated_direction, stated_unit
+from abp_gym.files.text.titles import Directions, best, parse_title, rank, stated_unit
 from abp_gym.files.text.units import Meter, parse_unit
 from abp_gym.files.text.values import NodeIndex, some
 
@@ -32,7 +32,7 @@ def bears_on_link(title: str) -> bool:
 def list_links(edges: Sequence[Edge], index: NodeIndex, labels: list[Hashable], mirrors: bool) -> Listing:
     """With `mirrors`, a list that states no direction and has every link there and back is one-way."""
     listing = Listing(labels, [])
-    capacities, unclear, overruled = _Capacities(edges), set[str](), 0
+    capacities, directions, overruled = _Capacities(edges), Directions(), 0
     has_directions = best(capacities.titles, "direction")
     for edge in edges:
         try:
@@ -40,15 +40,14 @@ def list_links(edges: Sequence[Edge], index: NodeIndex, labels: list[Hashable], 
             capacity = capacities.read(edge.attributes, labels[i], labels[j])
         except ValueError as error:
             raise at_line(edge.line, error) from None
-        one_way = stated_direction(edge.attributes, unclear) if has_directions else None
+        one_way = directions.one_way(edge.attributes) if has_directions else None
         if edge.directed is not None:
             overruled += one_way not in (None, edge.directed)
             one_way = edge.directed
         mirrors &= one_way is None
         listing.links.append(Link(i, j, capacity, both_ways=not one_way))
     capacities.settle(listing)
-    if unclear:
-        listing.notes.append(f"ignored {some(sorted(unclear))} where it is not 'directed' or 'undirected'")
+    listing.notes += directions.notes()
     if overruled:
         listing.notes.append(f"kept the graph's direction for {counted(overruled, 'link')} marked otherwise")
     if mirrors:

@@ -1,12 +1,13 @@
 """What the title of a column or an attribute means. Every format asks here, so a name means one thing."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from abp_gym.files.text.units import RATE, Unit, fold, parse_unit
-from abp_gym.files.text.values import clean_name
+from abp_gym.files.text.values import clean_name, some
 
 _TRAFFIC = ("rate demand amount traffic volume value packets", "arrivals bandwidth bw unitalone")
 _TITLES = {  # a role's own name comes first, then each of these in turn
@@ -30,9 +31,9 @@ _ENDS_IN_UNIT = re.compile(
 )
 _LONGEST = 200
 
-_ONE_WAY = {"directed", "oneway", "unidirectional", "simplex", "forward", "->"}
-_TWO_WAY = {"undirected", "twoway", "bidirectional", "bidir", "both", "mutual", "duplex", "fullduplex", "<->"}
-_TWO_WAY |= {"symmetric"}
+_ONE_WAY = "directed oneway unidirectional simplex forward ->"
+_TWO_WAY = "undirected twoway bidirectional bidir both mutual duplex fullduplex symmetric <->"
+_WAYS = {word: words is _ONE_WAY for words in (_ONE_WAY, _TWO_WAY) for word in words.split()}
 _ANSWERS = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 
 
@@ -43,7 +44,7 @@ class Title(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def parse_title(title: str) -> Title:
-    text, unit = fold(clean_name(title[:_LONGEST])), None
+    text, unit = fold(clean_name(unicodedata.normalize("NFKC", title[:_LONGEST]))), None
     if (match := _ENDS_IN_UNIT.fullmatch(text)) and (unit := parse_unit(match[2] or match[5])):
         text = match[1] or "unitalone"
     elif match := re.search(r"[(\[](.*)[)\]]", text):
@@ -76,14 +77,28 @@ def stated_unit(record: Mapping[str, Any], title: str) -> Unit | None:
     return parse_unit(str(record[columns[0]])) or parse_title(title).unit
 
 
-def stated_direction(record: Mapping[str, Any], unclear: set[str]) -> bool | None:
-    """Whether a record says that it runs one way. Titles whose values make no sense go into `unclear`."""
-    for title in best(record, "direction"):
-        word, value = parse_title(title).word, re.sub(r"[\s_]|(?<=\w)-", "", str(record[title]).lower())
-        if value in _ONE_WAY or value in _TWO_WAY:
-            return value in _ONE_WAY
-        if value in _ANSWERS and (word in _ONE_WAY or word in _TWO_WAY):
-            return _ANSWERS[value] == (word in _ONE_WAY)
-        if not word.endswith("type"):  # which is as often "fibre"
-            unclear.add(title)
-    return None
+class Directions:
+    """Reads what records say of their direction, and keeps count of what made no sense."""
+
+    def __init__(self) -> None:
+        self._clear: set[str] = set()
+        self._unclear: set[str] = set()
+
+    def one_way(self, record: Mapping[str, Any]) -> bool | None:
+        """None if the record does not say."""
+        for title in best(record, "direction"):
+            word, value = parse_title(title).word, re.sub(r"[\s_.]|(?<=\w)-", "", str(record[title]).lower())
+            if value in _WAYS:
+                self._clear.add(title)
+                return _WAYS[value]
+            if value in _ANSWERS and word in _WAYS:
+                return _ANSWERS[value] == _WAYS[word]
+            self._unclear.add(title)
+        return None
+
+    def notes(self) -> list[str]:
+        """A type that is never a direction is something else, such as fibre."""
+        titles = [title for title in self._unclear if title in self._clear or "type" not in title.lower()]
+        return (
+            [f"ignored {some(sorted(titles))} where it is not 'directed' or 'undirected'"] if titles else []
+        )

@@ -31,8 +31,10 @@ def network_demands(network: Network) -> Traffic:
 def to_traffic(records: Records, network: Network, reading: Reading) -> Traffic:
     """Rates are the mean over the times that the records have."""
     notes, times = list(records.notes), np.unique(records.times)
+    if not len(times):
+        raise ValueError("there is no traffic: it lists no demands")
     slots = np.zeros((1, 1), np.int64)
-    if reading.trace and len(times):
+    if reading.trace:
         slots = _slots(records.times, times, reading.slot_length, notes)
     elif len(times) > 1:
         notes.append(f"the rates are the mean of {len(times):,} snapshots; as arrivals they are replayed")

@@ -9,7 +9,7 @@ from abp_gym.files.networks.sndlib import Sndlib
 from abp_gym.files.tables.layout import Row
 from abp_gym.files.tables.rows import Table, is_numbering
 from abp_gym.files.text.decoding import at_line, counted, located
-from abp_gym.files.text.titles import best, parse_title, stated_direction, stated_unit
+from abp_gym.files.text.titles import Directions, best, parse_title, stated_unit
 from abp_gym.files.text.values import NodeIndex, some
 from abp_gym.files.traffic.records import Ledger, Reading, Records, from_rows, repeats
 
@@ -27,25 +27,23 @@ def from_list(table: Table, reading: Reading) -> Records:
     titles, numerals, ledger = table.titles, table.numerals(slice(number, number + 1)), Ledger(reading.index)
     usual_unit = parse_title(titles[number]).unit or table.unit
     said = {title: titles.index(title) for role in ("unit", "direction") for title in best(titles, role)}
-    unclear, two_way = set[str](), []
+    directions, two_way = Directions(), []
 
     def add(row: Row) -> None:
         cells, unit = row.cells, usual_unit
         value, time = numerals.plain(cells[number]), reading.time(cells[slot]) if timed else 0
         if record := {title: cells[column] for title, column in said.items() if cells[column]}:
             unit = stated_unit(record, titles[number]) or unit
-            if stated_direction(record, unclear) is False:
+            if directions.one_way(record) is False:
                 ledger.add(cells[sink], cells[source], value, unit, time)
                 two_way.append(row.line)
         ledger.add(cells[source], cells[sink], value, unit, time)
 
     deque(table.parse(add, *names[: 3 + timed]), maxlen=0)
     records = ledger.records(table.notes())
-    notes = list(records.notes)
+    notes = [*records.notes, *directions.notes()]
     if two_way:
         notes.append(f"sent {counted(len(two_way), 'undirected demand')} in full both ways")
-    if unclear:
-        notes.append(f"ignored {some(sorted(unclear))} where it is not 'directed' or 'undirected'")
     used = {*table.columns.values(), *said.values()}
     unused = [title for column, title in enumerate(titles) if title and column not in used]
     if unused and (count := repeats(records)):

@@ -15,6 +15,7 @@ from abp_gym.files.traffic.records import Ledger, Reading, Records, repeats
 
 BLANKS = ("", "-")
 _REMARKS = {"remark", "remarks", "note", "notes", "comment", "comments"}
+_COMMENT_SIGN = re.compile(r'(?:^|(?<=^"))[#% ]+')
 _POINTS_ALONG = re.compile(r"\s*(\u2192|->|>)\s*($|[/\\|,;)])")
 
 
@@ -38,7 +39,7 @@ def headers_above(table: Table) -> Iterator[Row]:
     lines = enumerate(table.above, start=1)
     for distance, text in islice(((distance, text) for distance, text in lines if text.strip("#% ")), 3):
         for delimiter in dict.fromkeys(table.layout.delimiter + DELIMITERS):
-            for row in split_rows(text.lstrip("#% "), delimiter, strict=False):
+            for row in split_rows(_COMMENT_SIGN.sub("", text), delimiter, strict=False):
                 if row.filled > 1:
                     yield Row(table.layout.first.line - distance, row.cells)
 
@@ -48,6 +49,8 @@ def _titled(table: Table, rows: list[Row], index: NodeIndex) -> _Shape | None:
     first, n = rows[0], len(index.nodes)
     corner, *names = first.cells[: first.width]
     known = [name for name in names if index.matches(name)]
+    if known and index.matches(corner) and _runs_down(names[-1]) and not index.matches(names[-1]):
+        return _Shape(first, 1, rows[1:])  # the side is on the right
     if not all(map(is_amount, known)):
         is_demand = corner and first.width <= 4 and is_amount(names[-1])
         return None if is_demand else _Shape(first, 1, rows[1:])
@@ -132,8 +135,10 @@ def _read(table: Table, shape: _Shape, reading: Reading) -> Records:
             here = label if side is not None else next(down, "")
             time = 0 if slot is None else reading.time(cells[slot])
             for column, there in along.items():
+                if index[here] == index[there] and not is_amount(cells[column]):  # such as NaN
+                    continue
                 if cells[column] in BLANKS:
-                    blanks += index[here] != index[there]
+                    blanks += 1
                 else:
                     source, sink = (there, here) if flipped else (here, there)
                     ledger.add(source, sink, numerals.plain(cells[column]), unit, time)
@@ -166,9 +171,13 @@ def _columns(
     start = next(i for i, title in enumerate(titles) if index.matches(title))
     cells = [[cell for row in shape.body for cell in row.cells[i : i + 1]] for i in range(len(titles))]
     slot = next((i for i in range(start) if start > 1 and rank(titles[i], "slot") is not None), None)
-    leading = [i for i in range(start) if i != slot]
+    sides = [
+        i
+        for i, title in enumerate(titles)
+        if i != slot and (i < start or (not index.matches(title) and _holds_names(title, cells[i], index)))
+    ]
     side = max(
-        leading,
+        sides,
         key=lambda i: (
             _runs_down(titles[i]) is not None,
             sum(bool(index.matches(cell)) for cell in cells[i]),
@@ -189,6 +198,13 @@ def _columns(
         elif title or any(cells[i]):
             notes.append(f"ignored the column {some([title]) if title else i + 1}")
     return side, slot, along
+
+
+def _holds_names(title: str, cells: list[str], index: NodeIndex) -> bool:
+    """Numbers might be totals, unless the title says otherwise."""
+    return all(map(index.matches, cells)) and (
+        _runs_down(title) is not None or not all(map(is_amount, cells))
+    )
 
 
 def _unnamed_rows(along: list[Hashable], shape: _Shape, index: NodeIndex, notes: list[str]) -> list[Hashable]:

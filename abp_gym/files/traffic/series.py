@@ -31,7 +31,7 @@ def from_series(table: Table, reading: Reading) -> Records | None:
     timed = top.width > width
     if not header:
         numbers = top.cells[timed : timed + width]
-        if not (top.width <= width + 1 and len(numbers) == width and all(map(_is_cell, numbers))):
+        if not (top.width <= width + 1 and len(numbers) == width and 2 * sum(map(_is_cell, numbers)) > width):
             return None
         if width == 4 and (numbers[0] + numbers[3]).strip(
             "0.e+"
