@@ -81,12 +81,12 @@ def _counts_the_rest(edges: Sequence[Edge]) -> bool:
     if not (n and m) or n == 1:
         return False
     later = {name for edge in rest for name in edge[:2]}
-    if len(rest) == m and len(later) == n and not first.attributes:
-        return True
     numbers = [node_number(edge.source) for edge in rest[:n]]
-    lists_nodes = len(rest) == n + m and numbers in (list(range(n)), list(range(1, n + 1)))
-    stands_apart = not later.issuperset(first[:2]) or (bool(rest[0].attributes) and not first.attributes)
-    return stands_apart and (lists_nodes or (len(rest) in (n, m) and len(later) <= n))
+    if len(rest) == n + m and numbers in (list(range(n)), list(range(1, n + 1))):
+        return len(later) > n or not later.issuperset(first[:2])  # coordinates would be nodes
+    if first.attributes or len(rest) not in (n, m) or len(later) > n:
+        return False
+    return (len(rest), len(later)) == (m, n) or bool(rest[0].attributes) or not later.issuperset(first[:2])
 
 
 def _refusal(name: str, reader: str | None) -> str:
