@@ -11,8 +11,8 @@ from abp_gym.files.tables.rows import Table, is_numbering
 from abp_gym.files.text.decoding import at_line, counted
 from abp_gym.files.text.units import Meter, is_amount
 from abp_gym.files.text.values import NodeIndex
-from abp_gym.files.traffic.matrices import BLANKS, headers_above
 from abp_gym.files.traffic.records import Reading, Records, from_matrices
+from abp_gym.files.traffic.shapes import BLANKS, headers_above
 from abp_gym.utils.limits import MAX_TRACE_CELLS, MAX_TRACE_SLOTS, check_limit
 
 _BETWEEN = re.compile(r"\s*(?:-+>|=>|[-_:>,;|/\u2192]| to )\s*|\s+")
