@@ -15,7 +15,18 @@ if TYPE_CHECKING:
 
 _SWEPT = ("env", "scenario", "network", "load")
 _PLAIN = ("network", "load", "default_capacity", "destinations", "buffer", "dynamics", "reward", "fading")
-_OTHERS = ("rates", "arrivals", "law", "period", "groups", "bursts", "failures", "interference", "flows")
+_OTHERS = (
+    "rates",
+    "arrivals",
+    "law",
+    "period",
+    "groups",
+    "bursts",
+    "failures",
+    "interference",
+    "flows",
+    "slot_length",
+)
 SCENARIO_FLAGS = tuple(dict.fromkeys(_SWEPT + _PLAIN + _OTHERS))
 
 
@@ -57,6 +68,7 @@ def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
         metavar="NAME|FILE",
         help="poisson, uniform, constant, switching, bursty, a trace, or module:process",
     )
+    add("--slot-length", type=float, metavar="T", help="how much of a trace's time column makes one slot")
     add("--law", metavar="NAME", help="poisson, uniform or constant, under switching or bursty arrivals")
     add("--period", type=whole(1), metavar="N", help="slots in a turn of switching arrivals")
     add(
@@ -94,6 +106,7 @@ def one_scenario(options: Namespace) -> tuple[str, Scenario]:
         "rates": _number_or_text(options.rates),
         "interference": _number_or_text(options.interference),
         "flows": options.flows,
+        "slot_length": options.slot_length,
         "failures": options.failures and Failures(*options.failures),
     }
     keywords |= {name: value for name, value in given.items() if value is not None}

@@ -192,6 +192,13 @@ def test_a_scale_far_from_the_papers_is_noted(cli):
     assert "beta" not in cli(f"compare {QUICK} --agents abp")
 
 
+def test_a_traces_time_column_is_cut_into_slots(cli):
+    Path("net.csv").write_text("source,target,capacity\na,b,10\n")
+    Path("trace.csv").write_text("time,source,destination,packets\n0,a,b,1\n300,a,b,2\n600,a,b,3\n")
+    cli("inspect --network net.csv --arrivals trace.csv --slot-length 300 --save a.json")
+    assert load_scenario("a.json").arrivals.sum(axis=(1, 2)).tolist() == [1, 2, 3]
+
+
 def test_a_short_trace_sets_the_episodes_length(cli):
     np.save("trace.npy", np.ones((12, 10, 5)))
     assert "12 slots" in cli("compare --arrivals trace.npy --episodes 2")
