@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from baselines.agents.backpressure.objectives import *
     from baselines.agents.fixed import *
     from baselines.agents.learned.router import *
+    from baselines.agents.planning.mpc import *
+    from baselines.agents.planning.prices import *
     from baselines.experiments.lookup import *
 
 _PLACES = [

@@ -9,10 +9,8 @@ import numpy as np
 from abp_gym.evaluation.delays import ORDERS, Journal, check_delays, quantiles
 from abp_gym.evaluation.runs import measure
 from abp_gym.evaluation.statistics import Estimate, mean_estimate, paired_ratio
-from abp_gym.evaluation.traces import episode_slots as episode_slots
-from abp_gym.evaluation.traces import seed_range
-from abp_gym.evaluation.wrapping import cores
-from abp_gym.evaluation.wrapping import time_limit as time_limit
+from abp_gym.evaluation.traces import episode_slots, seed_range
+from abp_gym.evaluation.wrapping import cores, time_limit
 from abp_gym.simulation.simulator import Simulator, Slot
 from abp_gym.utils.arrays import Floats, Ints
 from abp_gym.utils.checks import one_of

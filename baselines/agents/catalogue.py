@@ -34,6 +34,8 @@ CATALOGUE = {
     "ecmp": Entry("fixed:ECMP", "#999933", ":", "knows the cheapest routes"),
     "static-lp": Entry("fixed:StaticLP", "#882255", remark="knows the mean arrival rates"),
     "random": Entry("fixed:RandomAgent", "#999999"),
+    "prices": Entry("planning.prices:PriceRouter", "#332288", "-.", "knows the hop counts"),
+    "mpc": Entry("planning.mpc:MPC", "#000000", remark="is centralised"),
     "learned": Entry(
         "learned.router:LearnedRouter", "#0072B2", remark="knows the distances to the destinations"
     ),

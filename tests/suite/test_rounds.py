@@ -10,7 +10,7 @@ from tests.helpers import make
 
 RUNGS = 14
 # `random` seeds its noise with the whole observation, which tells no node anything.
-AGENTS = [*(name for name in CATALOGUE if name != "random"), "abp(order=3)"]
+AGENTS = [*(name for name in CATALOGUE if name != "random"), "abp(order=3)", "prices(horizon=2, repeats=1)"]
 
 
 @pytest.fixture(scope="module")

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from abp_gym.evaluation.bounds.exact import best_backlog
 from abp_gym.evaluation.bounds.foresight import Foresight
-from abp_gym.evaluation.bounds.optimum import best_backlog
 from abp_gym.evaluation.bounds.prices import priced_total, steps_per_slot
-from abp_gym.evaluation.episodes import episode_slots, time_limit
+from abp_gym.evaluation.traces import episode_slots
+from abp_gym.evaluation.wrapping import time_limit
 from abp_gym.model.scenario import Scenario, scenario_of
 from abp_gym.utils.arrays import Floats
 from abp_gym.utils.checks import one_of

@@ -1,15 +1,44 @@
-"""The bound's former place, until its callers have moved."""
+"""The exact bound: the linear program over a whole episode, checked against its own prices."""
 
-from abp_gym.evaluation.bounds.clairvoyant import choose_method, clairvoyant_bound
-from abp_gym.model.scenario import Scenario
+import numpy as np
+
+from abp_gym.evaluation.bounds.foresight import Foresight
+from abp_gym.evaluation.bounds.program import Program
 from abp_gym.utils.arrays import Floats
 
-__all__ = ["best_backlog", "check_size", "clairvoyant_bound"]
+_TOLERANCE = 1e-6
 
 
-def check_size(scenario: Scenario, slots: int) -> None:
-    choose_method(scenario, slots, "exact")
+def best_backlog(episode: Foresight) -> Floats:
+    """(T,) the backlog along a plan with the least sum. ValueError if the solver's answer is not proved."""
+    scenario, arrivals, unit = episode.scenario, episode.arrivals, _unit(episode)
+    capacity = episode.capacity / unit
+    program = Program(scenario, capacity, np.ones(arrivals.shape))
+    solver = program.solver()
+    # Under interference the sets are limit enough, and so they take all of the price.
+    limits = np.where(capacity > 0, np.inf, 0.0) if scenario.interference else capacity
+    plan = program.solve(solver, episode.joining / unit, limits)
+
+    backlog = plan.queued * unit + (0 if episode.instant else arrivals.sum(axis=(1, 2)))
+    prices = program.prices(solver, capacity) * unit
+    found, proved = backlog.sum(), max(episode.bound(prices), 0.0)
+    doubt = abs(found - proved) + plan.misplaced * unit * len(backlog)
+    if doubt > _TOLERANCE * max(proved, _smallest(arrivals)):
+        raise ValueError(
+            f"the exact bound, {found / len(backlog):.9g}, may be off by {doubt / len(backlog):.3g}, since "
+            'the amounts span too wide a range for the solver; use method="prices"'
+        )
+    return backlog
 
 
-def best_backlog(scenario: Scenario, seed: int, slots: int) -> Floats | None:
-    return clairvoyant_bound(scenario, seed=seed, slots=slots, method="exact").curve
+def _unit(episode: Foresight) -> float:
+    """A power of two that lifts the small amounts above the solver's absolute tolerance of 1e-7.
+
+    It leaves the largest arrival below 1e7, where rounding errors would reach that tolerance.
+    """
+    smallest = min(_smallest(episode.arrivals), _smallest(episode.capacity))
+    return float(2 ** np.ceil(np.log2(max(smallest, episode.arrivals.max() / 1e7))))
+
+
+def _smallest(amounts: Floats) -> float:
+    return float(amounts[amounts > 0].min()) if amounts.any() else 1.0

@@ -28,20 +28,29 @@ class Program:
         capacity: (H, E) for the shares of time in each conflict set.
         costs: (H, n, K) of a packet that is queued after each slot's moves.
         tolls: (H, E, K) of a move, if moves have a cost.
+        tail: whether the last slot stands for many, so that packets may cross any number of links in it.
     """
 
     def __init__(
-        self, scenario: Scenario, capacity: Floats, costs: Floats, tolls: Floats | float = 0.0
+        self,
+        scenario: Scenario,
+        capacity: Floats,
+        costs: Floats,
+        tolls: Floats | float = 0.0,
+        tail: bool = False,
     ) -> None:
         sparse, demand = scipy.sparse, mean_demand(scenario)
         out, inflow, use, most = flow_matrices(demand)
-        slots, self._queued = len(costs), scenario.hops != 0
+        slots, self._queued, receivers = len(costs), scenario.hops != 0, demand.links[:, 1]
+        most = np.where(np.isinf(scenario.hops[receivers]).ravel(), 0.0, most)  # nothing enters a dead end
         self._shape = (slots, len(demand.links), costs.shape[2])
         held, totals = sparse.eye_array(slots * out.shape[0]), sparse.eye_array(capacity.size)
 
         # Under the paper's dynamics what comes in can leave in the same slot, so only what stays is queued.
-        lag = int(scenario.dynamics == "conserving")
-        now, lagged = sparse.eye_array(slots), sparse.eye_array(slots, k=-lag)
+        lag = np.full(slots, scenario.dynamics == "conserving")
+        lag[-1] &= not tail
+        now = sparse.eye_array(slots)
+        lagged = sparse.eye_array(slots, slots + 1, format="csc")[:, np.arange(slots) + lag]
         net_out = sparse.kron(now, out, "csr") - sparse.kron(lagged, inflow, "csr")
         net_staying = held - sparse.eye_array(held.shape[0], k=-out.shape[0])
         rows = [[net_out, net_staying, -held, None], [sparse.kron(now, use, "csr"), None, None, -totals]]
@@ -51,8 +60,8 @@ class Program:
             rows.append([None, None, None, shares])
         self._matrix = sparse.block_array(rows, format="csc")
 
-        self._landing = lag * self._queued[demand.links[:, 1]]  # (E, K) 1 where a move ends in a queue
-        moving = self._landing * costs[:, demand.links[:, 1]] + tolls
+        self._landing = lag[:, None, None] & self._queued[receivers]  # (H, E, K) where a move ends queued
+        moving = self._landing * costs[:, receivers] + tolls
         self._costs = np.concatenate([moving.ravel(), costs[:, self._queued].ravel()])
         self._most = np.append(np.tile(most, slots), np.full(held.shape[0], np.inf))
         self._data = np.arange(len(self._costs), self._matrix.shape[1], dtype=np.int32)
@@ -74,6 +83,11 @@ class Program:
         solver.setOptionValue("output_flag", False)
         solver.passModel(model)
         return solver
+
+    def set_last_costs(self, solver: Any, costs: Floats) -> None:
+        """Change the cost (n, K) of a packet that stays in the last slot."""
+        costs = costs[self._queued]
+        solver.changeColsCost(len(costs), self._data[: len(costs)] - len(costs), costs)
 
     def solve(self, solver: Any, joining: Floats, limits: Floats) -> Plan:
         """The cheapest plan for the packets (H, n, K) that join before each slot, within limits (H, E)."""

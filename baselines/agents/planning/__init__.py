@@ -1,0 +1,1 @@
+"""Agents that forecast the next few slots, plan them, and carry out the first."""
