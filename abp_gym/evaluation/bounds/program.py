@@ -27,7 +27,7 @@ class Program:
         scenario: gives the links, destinations, dynamics and conflicts.
         capacity: (H, E) for the shares of time in each conflict set.
         costs: (H, n, K) of a packet that is queued after each slot's moves.
-        tolls: (H, E, K) of a move, if moves have a cost.
+        tolls: (H, E, K) of a move, if moves have a cost; inf bars it.
         tail: whether the last slot stands for many, so that packets may cross any number of links in it.
     """
 
@@ -62,8 +62,9 @@ class Program:
 
         self._landing = lag[:, None, None] & self._queued[receivers]  # (H, E, K) where a move ends queued
         moving = self._landing * costs[:, receivers] + tolls
-        self._costs = np.concatenate([moving.ravel(), costs[:, self._queued].ravel()])
-        self._most = np.append(np.tile(most, slots), np.full(held.shape[0], np.inf))
+        barred = np.isinf(moving).ravel()
+        self._costs = np.concatenate([np.where(barred, 0.0, moving.ravel()), costs[:, self._queued].ravel()])
+        self._most = np.append(np.where(barred, 0.0, np.tile(most, slots)), np.full(held.shape[0], np.inf))
         self._data = np.arange(len(self._costs), self._matrix.shape[1], dtype=np.int32)
         self._first_total = held.shape[0]  # among the rows
 

@@ -44,6 +44,8 @@ class MPC(Planner):
         shape = (*self._capacity.shape, hops.shape[1])
         tolls = _TIE_BREAK * np.random.default_rng(0).uniform(0.5, 1, shape)
         tolls[-1] += 1 if scenario.dynamics == "conserving" else _IDLING  # a hop still takes a slot
+        if scenario.interference:  # where detours make the program many times slower
+            tolls[:, hops[self._receivers] >= hops[self._senders]] = np.inf
         self._program = Program(scenario, self._capacity, costs, tolls, tail=True)
         self._solvers: dict[int, Any] = {}  # by lane, each warm from its episode's last slot
 
