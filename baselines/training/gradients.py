@@ -50,8 +50,8 @@ def window_costs(
 ) -> tuple[torch.Tensor, int]:
     """Run the episodes on as one network. Returns each one's cost, and the steps that were made.
 
-    The cost is the backlog summed over the window, with the packets dropped in it and the hops left at
-    its end. The episodes are all wired or all wireless.
+    The cost is the backlog summed over the window, with the packets dropped in it, plus a guess at what
+    is still to come: each packet's hops, and its wait. The episodes are all wired or all wireless.
     """
     slots = min(WINDOW, *(each.slots_left for each in episodes))
     lanes = [each for each in episodes for _ in range(each.lanes)]
@@ -78,7 +78,8 @@ def window_costs(
         arrived, memory = OPS.constant(arrivals[slot]), list(kept)
         queues, dropped = dynamics(queues, shares, arrived, OPS.constant(capacity))
         cost = cost + queues.add(dropped, alpha=slots - slot)
-    cost = cost + queues * OPS.constant(np.concatenate([each.hops for each in episodes]))
+    hops = OPS.constant(np.concatenate([each.hops for each in episodes]))
+    cost = cost + queues * (hops + 0.7 * queues / OPS.constant(plan.facts["scale"]))
     sizes = [len(each.hops) for each in episodes]
     for number, each in enumerate(episodes):
         each.state = [array.detach().split(sizes)[number] for array in (queues, arrived, *memory)]

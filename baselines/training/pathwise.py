@@ -105,8 +105,8 @@ class GraphLearner(_Learner):
     """The same for the graph router, whose wired and wireless weights learn in turn."""
 
     _COURSES = {  # noqa: RUF012
-        "wired": (wired_mix, Recipe(GRAPH, under_way=32, per_update=8, taught=range(10), rate=0.006)),
-        "wireless": (wireless_mix, Recipe(GRAPH, under_way=12, per_update=2, taught=range(10), rate=0.006)),
+        "wired": (wired_mix, Recipe(GRAPH, under_way=32, per_update=8, taught=range(12), rate=0.005)),
+        "wireless": (wireless_mix, Recipe(GRAPH, under_way=12, per_update=2, taught=range(12), rate=0.004)),
     }
 
     def _start(self, resume: bool) -> list[Course]:

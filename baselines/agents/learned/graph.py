@@ -65,7 +65,7 @@ def _layout(scenario: Scenario) -> Layout:
     facts = {
         "pairs": columns(1.0, *gains, *detours, *(np.arcsinh(np.log(ratio)) / 2 for ratio in ratios)),
         "queues": columns(1.0, hops == 0, squash(hops / 3), squash(degree[:, None] / 4), duty),
-        "width": width.ravel(),
+        "scale": width.ravel(),
         "leads": np.where(np.max(gains, axis=0) > 0.99, 1, np.where(gains[0] >= 0, 0.2, 0.05)).ravel(),
         "duty": np.full(len(senders), duty),
         "capacity": capacity,
@@ -76,7 +76,7 @@ def _layout(scenario: Scenario) -> Layout:
 def _inputs(plan: Layout, q: Floats32, slot: Slot, mean: Floats32) -> tuple[Floats32, ...]:
     """The inputs at queues (Q, 12) and pairs (P, 16), and each pair's weight in three sums (P,)."""
     facts, sender, receiver, link = plan.facts, plan.sender, plan.receiver, plan.link
-    width, live = facts["width"], slot.capacity * facts["duty"]
+    width, live = facts["scale"], slot.capacity * facts["duty"]
     capacity, wait = facts["capacity"][link], q / width
     # A first guess at where packets will go: in proportion to the live capacity that leads on.
     reach = np.minimum(live[link], width[receiver]) * facts["leads"] * plan.usable
@@ -142,7 +142,7 @@ def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory:
                 + ops.dense(ops.pool(second, behind, plan.receiver, queues), own["behind"])
                 + ops.take(ops.bounded(ops.dense(around, own["around"])), plan.node)
             )
-    wait = slot.queues / plan.facts["width"]
+    wait = slot.queues / plan.facts["scale"]
     prior = ops.constant(3 * plan.facts["pairs"][1] + 0.3 * (wait[plan.sender] - wait[plan.receiver]))
     share = ops.dense(second, 4 * weights["out"]) + prior
     pressure = ops.dense(second, 4 * weights["urgency"]) + prior if plan.wireless else share

@@ -22,7 +22,7 @@ class Layout(NamedTuple):
     node: Ints  # (Q,)
     ends: Ints  # (2, E) each link's nodes
     usable: Floats32  # (P,) 0 where a link leaves the flow's destination or leads to a dead end
-    facts: dict[str, Floats32]  # the policy's own, each with P, Q or E as its last axis
+    facts: dict[str, Floats32]  # the policy's own, with P, Q or E as the last axis; "scale" is each queue's
     wireless: bool
 
     @property

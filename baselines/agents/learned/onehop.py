@@ -42,7 +42,7 @@ def _layout(scenario: Scenario) -> Layout:
         squash(onward[receivers]),
         squash(capacity / onward[senders]),
     )
-    units = {"queue unit": np.full(hops.size, unit), "link unit": np.full(len(senders), unit)}
+    units = {"scale": np.full(hops.size, unit), "link unit": np.full(len(senders), unit)}
     return layout(scenario, {"fixed": fixed, "onward": onward.ravel(), **units})
 
 
@@ -51,7 +51,7 @@ def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory:
 
     The network's inputs are bounded, so its output is too, and long queues are routed as BP routes them.
     """
-    q, room = slot.queues / plan.facts["queue unit"], slot.capacity / plan.facts["link unit"] + 1e-6
+    q, room = slot.queues / plan.facts["scale"], slot.capacity / plan.facts["link unit"] + 1e-6
     others = total(q, plan.node, plan.nodes)[plan.node] - q
     at_nodes = ops.constant(squash(np.stack([q, q / 8, others / 4, q / plan.facts["onward"]], axis=-1)))
     here, inputs = q[plan.sender], weights["queues"]
