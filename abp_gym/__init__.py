@@ -19,9 +19,10 @@ from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.scenarios.storage import load_scenario, save_scenario
 from abp_gym.scenarios.wireless import random_wireless_scenario
 from abp_gym.simulation.codec import Observation
+from abp_gym.simulation.interference import Scheduler
 from abp_gym.utils.checks import AssumptionWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Agent",
@@ -34,6 +35,7 @@ __all__ = [
     "Network",
     "Observation",
     "Scenario",
+    "Scheduler",
     "Stability",
     "Switching",
     "clairvoyant_bound",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym.model.scenario import Scenario, near_nodes
+from abp_gym.model.scenario import Scenario, near_nodes, scenario_of
 from abp_gym.utils.arrays import Bools, Floats, Ints, Links
 from abp_gym.utils.compilation import compiled, inlined
 
@@ -16,9 +16,13 @@ class Scheduler:
 
     Ties go to the lower index, and only links of positive weight are taken. With no interference,
     all of those are.
+
+    Args:
+        env: any abp-gym env, or a `Scenario`.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, env: Any) -> None:
+        scenario = scenario_of(env)
         self._links = len(scenario.network.links)
         self._medium = None if scenario.interference is None else medium(scenario)
 

@@ -1,10 +1,11 @@
-"""How the agents without a plan choose which links send, under interference."""
+"""How the agents choose which links send, under interference."""
 
 import numpy as np
 
 from abp_gym import Scenario
 from abp_gym.simulation import Scheduler
 from abp_gym.utils import Bools, Floats
+from baselines.agents.shares import serve
 
 
 class Schedule:
@@ -23,3 +24,8 @@ class Schedule:
         """The rates (L, E, K) of the links that send, and 0 for the others."""
         sending = self._scheduler(np.einsum("lek,lek->le", rates, pressures))
         return rates * sending[..., None]
+
+    def by_pressure(self, pressures: Floats, queues: Floats, capacity: Floats) -> Floats:
+        """The same, with each link given to flows in order of pressure. A node sends on only one of them."""
+        alone = np.arange(len(self._senders) + 1)
+        return self(serve(pressures, queues.take(self._senders, 1), capacity, alone[:-1], alone), pressures)

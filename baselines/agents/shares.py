@@ -1,8 +1,8 @@
-"""From rates to an action, compiled."""
+"""From pressures to rates, and from rates to an action, compiled."""
 
 import numpy as np
 
-from abp_gym.utils import Floats, Floats32, compiled
+from abp_gym.utils import Floats, Floats32, Ints, compiled
 
 
 @compiled
@@ -15,3 +15,26 @@ def to_actions(rates: Floats, capacity: Floats) -> Floats32:
             for k in range(rates.shape[2]):
                 actions[lane, link, k] = min(rates[lane, link, k] * per_packet, 1.0)
     return actions
+
+
+@compiled
+def serve(w: Floats, queues: Floats, capacity: Floats, by_sender: Ints, starts: Ints) -> Floats:
+    """Rates (L, E, K) for pressures w. Node i sends on the links by_sender[starts[i] : starts[i + 1]]."""
+    lanes, links, flows = w.shape
+    rates = np.zeros(w.shape)
+    pairs, pressures = np.empty(links * flows, np.int64), np.empty(links * flows)
+    for lane in range(lanes):
+        room, waiting = capacity[lane].copy(), queues[lane].copy()
+        for node in range(len(starts) - 1):
+            count = 0
+            for link in by_sender[starts[node] : starts[node + 1]]:
+                for k in range(flows):
+                    if w[lane, link, k] > 0 and waiting[node, k] > 0:
+                        pairs[count], pressures[count] = link * flows + k, -w[lane, link, k]
+                        count += 1
+            for index in np.argsort(pressures[:count], kind="mergesort"):
+                link, k = divmod(pairs[index], flows)
+                rates[lane, link, k] = rate = min(room[link], waiting[node, k])
+                room[link] -= rate
+                waiting[node, k] -= rate
+    return rates

@@ -15,7 +15,7 @@ from baselines.cli.scenarios import one_scenario, scenario_flags
 if TYPE_CHECKING:
     from baselines.experiments.comparison import Protocol
 
-TABLE = [name for name in (*DEFAULT_AGENTS, "mpc") if name in CATALOGUE]
+TABLE = [*DEFAULT_AGENTS, "mpc"]
 
 
 def add_flags(parser: ArgumentParser) -> None:

@@ -92,6 +92,8 @@ def _new(options: Namespace) -> tuple[str, Run]:
     title, scenario = one_scenario(options)
     if algo == "pathwise" and scenario.dynamics != "conserving":
         raise ValueError("--algo pathwise needs the conserving dynamics")
+    if algo == "pathwise" and scenario.interference is not None:
+        raise ValueError("--algo pathwise has no gradient through a wireless schedule; use --algo evolution")
     # Under the paper's dynamics a link can make packets, so progress can be earned without routing any.
     reward = options.reward or ("progress" if scenario.dynamics == "conserving" else "backlog")
     return title, Run(

@@ -108,5 +108,5 @@ def _trained_agent(run: Run, env: Any) -> Any:
         )
     if run.algo in SB3_ALGORITHMS:
         return load_zip(run.policy_file)
-    router = "graph-router" if run.algo == "graph-router" else "learned"
+    router = "graph-router" if run.algo in ("graph-router", "evolution") else "learned"
     return CATALOGUE[router].load()(env, weights=run.policy_file)

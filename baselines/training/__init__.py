@@ -6,5 +6,6 @@ ALGORITHMS = {
     "sac": 80_000,
     "pathwise": 100_000,
     "router": 180_000,
-    "graph-router": 1_600_000,
+    "graph-router": 1_000_000,
+    "evolution": 200_000,
 }

@@ -98,9 +98,10 @@ def wired_mix(rng: np.random.Generator) -> Scenario:
 
 
 def wireless_mix(rng: np.random.Generator) -> Scenario:
-    """Its wireless ones. A quarter have more traffic, so that the capacities matter."""
-    scenario = _drawn(str(rng.choice(_WIRELESS)), rng)
-    return scenario if rng.random() < 0.75 else replace(scenario, rates=scenario.rates * rng.uniform(1, 3))
+    """Its wireless ones, mostly small, which run faster. A third have more traffic."""
+    family = str(rng.choice(_WIRELESS))
+    scenario = min((_drawn(family, rng) for _ in range(4)), key=lambda each: each.rates.size)
+    return scenario if rng.random() < 2 / 3 else replace(scenario, rates=scenario.rates * rng.uniform(1, 4))
 
 
 def _drawn(family: str, rng: np.random.Generator) -> Scenario:

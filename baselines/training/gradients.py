@@ -4,8 +4,6 @@ The gradient follows the packets, but not the network's inputs: how a good polic
 packet hardly changes what that packet costs. So the network can run in NumPy in most slots.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import torch
 
@@ -16,27 +14,24 @@ from abp_gym.simulation import Simulator
 from abp_gym.utils import Floats32
 from baselines.agents.learned.layout import joined
 from baselines.agents.learned.operations import Weights
-from baselines.agents.learned.policy import Policy, Slot, allocate, bids
-from baselines.training.medium import Medium
+from baselines.agents.learned.policy import Policy, Slot, allocate
 from baselines.training.tensors import NUMPY, OPS
 
 WINDOW = 23  # a prime, so that the taught slots meet every phase of switching traffic
 
 
 class Episode:
-    """Some lanes of one scenario, whose queues and memory carry over from one window to the next."""
+    """Some lanes of one wired scenario, whose queues and memory carry over from one window to the next."""
 
     def __init__(
         self, policy: Policy, scenario: Scenario, slots: int, generators: list[np.random.Generator]
     ) -> None:
         self.scenario, self.slots_left, self.lanes = scenario, slots, len(generators)
-        # The policy makes its own schedule, so to it the links are as good as wired.
-        self.wired = scenario if scenario.interference is None else replace(scenario, interference=None)
         self.plan = joined([policy.layout(scenario)] * self.lanes)
         self.hops = np.tile(finite_hops(scenario).ravel(), self.lanes).astype(np.float32)  # (Q,)
         # The queues, the last arrivals and the policy's memory, each (Q, ...).
         self.state = [torch.zeros(len(self.hops), *shape) for shape in ((), (), *policy.memory)]
-        self._traffic = Simulator(self.wired, self.lanes)
+        self._traffic = Simulator(scenario, self.lanes)
         self._traffic.reset(self._traffic.lanes, generators)
 
     def traffic(self, slots: int) -> list[Floats32]:
@@ -46,17 +41,16 @@ class Episode:
 
 
 def window_costs(
-    policy: Policy, weights: Weights, episodes: list[Episode], taught: range, rng: np.random.Generator
+    policy: Policy, weights: Weights, episodes: list[Episode], taught: range
 ) -> tuple[torch.Tensor, int]:
     """Run the episodes on as one network. Returns each one's cost, and the steps that were made.
 
     The cost is the backlog summed over the window, with the packets dropped in it, plus a guess at what
-    is still to come: each packet's hops, and its wait. The episodes are all wired or all wireless.
+    is still to come: each packet's hops, and its wait.
     """
     slots = min(WINDOW, *(each.slots_left for each in episodes))
     lanes = [each for each in episodes for _ in range(each.lanes)]
-    plan, dynamics = joined([each.plan for each in episodes]), JointDynamics(each.wired for each in lanes)
-    medium = Medium([each.scenario for each in lanes], plan, rng) if plan.wireless else None
+    plan, dynamics = joined([each.plan for each in episodes]), JointDynamics(each.scenario for each in lanes)
     arrivals, capacities = map(np.hstack, zip(*(each.traffic(slots) for each in episodes), strict=True))
     # A trace of packets everywhere, so that an empty queue's gradient is what one more packet would cost.
     arrivals += 1e-5 * arrivals.mean()
@@ -66,15 +60,11 @@ def window_costs(
     for slot, capacity in enumerate(capacities):
         seen = Slot(OPS.value(queues), OPS.value(arrived), capacity)
         if slot in taught:
-            score, pressure, kept = policy.scores(OPS, weights, plan, seen, tuple(memory))
+            score, kept = policy.scores(OPS, weights, plan, seen, tuple(memory))
         else:
             scores = policy.scores(NUMPY, plain, plan, seen, tuple(map(OPS.value, memory)))
-            score, pressure = OPS.constant(scores.share), OPS.constant(scores.pressure)
-            kept = tuple(map(OPS.constant, scores.memory))
+            score, kept = OPS.constant(scores.score), tuple(map(OPS.constant, scores.memory))
         shares = allocate(OPS, plan, score, queues, capacity, policy.passes)
-        if medium:
-            taken = medium.taken(bids(OPS, plan, OPS.value(shares), pressure, capacity))
-            shares = shares * OPS.take(taken, plan.link)
         arrived, memory = OPS.constant(arrivals[slot]), list(kept)
         queues, dropped = dynamics(queues, shares, arrived, OPS.constant(capacity))
         cost = cost + queues.add(dropped, alpha=slots - slot)

@@ -12,7 +12,7 @@ import torch
 from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.reports.plots import plot_curve
 from baselines.reports.progress import progress_bar
-from baselines.training.pathwise import GraphLearner, PathwiseLearner, RouterLearner
+from baselines.training.routers import EvolutionLearner, GraphLearner, PathwiseLearner, RouterLearner
 from baselines.training.run import Run, validation_backlog, write_run
 from baselines.training.sb3 import SB3Learner
 
@@ -22,6 +22,7 @@ _LEARNERS: dict[str, Any] = {
     "pathwise": PathwiseLearner,
     "router": RouterLearner,
     "graph-router": GraphLearner,
+    "evolution": EvolutionLearner,
 }
 _CHECKPOINTS = 20
 

@@ -21,9 +21,6 @@ class _TensorOperations(Operations):
     def exp(self, x: Array) -> Array:
         return x.exp()
 
-    def softplus(self, x: Array) -> Array:
-        return torch.nn.functional.softplus(x)
-
     def bounded(self, x: Array) -> Array:
         return torch.nn.functional.hardtanh(x)
 

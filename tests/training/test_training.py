@@ -19,12 +19,21 @@ def read(name):
 
 
 @pytest.mark.parametrize(
-    ("algo", "steps"), [("ppo", 3200), ("sac", 1800), ("pathwise", 640), ("router", 240)]
+    ("algo", "steps"),
+    [
+        ("ppo", 3200),
+        ("sac", 1800),
+        ("pathwise", 640),
+        ("router", 240),
+        ("graph-router", 240),
+        ("evolution", 600),
+    ],
 )
 def test_a_run_loads_again_and_resumes(cli, algo, steps):
     cli(f"train --algo {algo} --steps {steps} --out run {QUICK} --json trained.json")
     cli(f"compare {QUICK} run --json again.json")
-    assert read("trained.json")["agents"][algo] == read("again.json")["agents"]["run"]
+    name = "run" if algo == "graph-router" else algo  # which is a built-in agent's name
+    assert read("trained.json")["agents"][name] == read("again.json")["agents"]["run"]
     assert Path("run/curve.png").stat().st_size > 0
     before = read("run/run.json")
     cli(f"train --resume run --steps {before['steps'] + steps} --episodes 2")
@@ -55,6 +64,14 @@ def test_pathwise_training_learns(cli):
     cli("train --algo pathwise --steps 8000 --slots 40 --episodes 2 --json r.json")
     agents = read("r.json")["agents"]
     assert agents["pathwise"]["backlog"] < agents["stable-abp"]["backlog"]
+
+
+def test_evolution_learns_under_interference(cli):
+    wireless = "--env BackpressureWireless-v0 --episodes 2 --agents abp"
+    assert "--algo evolution" in cli(f"train --algo pathwise {wireless}", status=2)
+    cli(f"train --algo evolution --steps 6000 --out run {wireless}")
+    curve = read("run/run.json")["curve"]
+    assert curve[-1][1] < curve[0][1]
 
 
 def test_cloning_starts_ppo_near_its_teacher(cli, monkeypatch):

@@ -6,11 +6,11 @@ import numpy as np
 
 from abp_gym import Agent, Observation
 from abp_gym.evaluation import Memory
-from abp_gym.utils import Floats, Floats32, Ints, compiled, number
+from abp_gym.utils import Floats32, number
 from baselines.agents.backpressure.rates import pressure
 from baselines.agents.routes import distances
 from baselines.agents.schedule import Schedule
-from baselines.agents.shares import to_actions
+from baselines.agents.shares import serve, to_actions
 
 
 class BiasedBP(Agent):
@@ -46,26 +46,3 @@ class BiasedBP(Agent):
         if self._schedule:
             rates = self._schedule(rates, w)
         return to_actions(rates, seen.capacity), None
-
-
-@compiled
-def serve(w: Floats, queues: Floats, capacity: Floats, by_sender: Ints, starts: Ints) -> Floats:
-    """Rates (L, E, K) for pressures w. Node i sends on the links by_sender[starts[i] : starts[i + 1]]."""
-    lanes, links, flows = w.shape
-    rates = np.zeros(w.shape)
-    pairs, pressures = np.empty(links * flows, np.int64), np.empty(links * flows)
-    for lane in range(lanes):
-        room, waiting = capacity[lane].copy(), queues[lane].copy()
-        for node in range(len(starts) - 1):
-            count = 0
-            for link in by_sender[starts[node] : starts[node + 1]]:
-                for k in range(flows):
-                    if w[lane, link, k] > 0 and waiting[node, k] > 0:
-                        pairs[count], pressures[count] = link * flows + k, -w[lane, link, k]
-                        count += 1
-            for index in np.argsort(pressures[:count], kind="mergesort"):
-                link, k = divmod(pairs[index], flows)
-                rates[lane, link, k] = rate = min(room[link], waiting[node, k])
-                room[link] -= rate
-                waiting[node, k] -= rate
-    return rates

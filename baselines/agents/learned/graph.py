@@ -30,7 +30,6 @@ _SHAPES = {
     **{f"{name}{number}": shape for number in range(_ROUNDS) for name, shape in _LAYERS.items()},
     **{f"{name}{number}": shape for number in range(_ROUNDS - 1) for name, shape in _MESSAGES.items()},
     "out": (_HIDDEN,),
-    "urgency": (_HIDDEN,),  # the output for the schedule
 }
 
 
@@ -46,25 +45,35 @@ def _widths(scenario: Scenario, capacity: Floats) -> Floats:
             return np.minimum(widths, widest)  # which gives the destinations a scale too
 
 
+def _airtime(scenario: Scenario, capacity: Floats) -> Floats:
+    """(E,) a wireless link's length: longer if it blocks many others, or is thin. The mean is 1."""
+    (offsets, near), ends = near_nodes(scenario), scenario.network.links
+    blocked = np.add.reduceat(np.bincount(ends.ravel(), minlength=len(offsets) - 1)[near], offsets[:-1])
+    length = blocked[ends].sum(axis=1) ** 0.7 / capacity**0.25
+    return length / length.mean()
+
+
 def _layout(scenario: Scenario) -> Layout:
     network, hops = scenario.network, finite_hops(scenario)
-    senders, receivers = network.links.T
+    (senders, receivers), wired = network.links.T, scenario.interference is None
     # A wireless link sends in only some of the slots, the fewer the more nodes it disturbs.
-    duty = 1.0 if scenario.interference is None else 1 / (3 + np.diff(near_nodes(scenario)[0]).mean())
+    duty = 1.0 if wired else 1 / (3 + np.diff(near_nodes(scenario)[0]).mean())
     capacity = duty * np.maximum(network.capacity, 1e-6 * network.capacity.max() + 1e-9)
-    width = _widths(scenario, capacity)
+    width, slowness = _widths(scenario, capacity), capacity.max() / capacity
     gains, detours = [], []
-    for power in (0, 0.5, 1):  # a link's length is 1 / capacity^power
-        length = (capacity.max() / capacity) ** power
-        distance = distances(scenario, length) if power else hops
+    for lengths in (slowness**0, slowness, slowness**0.5 if wired else _airtime(scenario, capacity)):
+        distance, length = distances(scenario, lengths), lengths[:, None]
         gain = distance[senders] - distance[receivers]
-        gains.append(np.clip(gain / length[:, None], -1, 1))
-        detours.append(squash(2 * (length[:, None] - gain).clip(min=0) / distance[senders].clip(min=1)))
+        gains.append(np.clip(gain / length, -1, 1))
+        detours.append(squash(2 * (length - gain).clip(min=0) / distance[senders].clip(min=1)))
+    # Wireless packets that are nearly there go first, and those whose route would block the least.
+    prior = 3 * gains[0] if wired else 3 * (1.3 * gain - 0.3 * length) * np.exp(1.2 / (1 + hops[receivers]))
     ratios = [capacity[:, None] / width[senders], width[receivers] / width[senders]]
     degree = np.bincount(receivers, minlength=len(hops))
     facts = {
         "pairs": columns(1.0, *gains, *detours, *(np.arcsinh(np.log(ratio)) / 2 for ratio in ratios)),
         "queues": columns(1.0, hops == 0, squash(hops / 3), squash(degree[:, None] / 4), duty),
+        "prior": prior.ravel(),
         "scale": width.ravel(),
         "leads": np.where(np.max(gains, axis=0) > 0.99, 1, np.where(gains[0] >= 0, 0.2, 0.05)).ravel(),
         "duty": np.full(len(senders), duty),
@@ -114,7 +123,7 @@ def _inputs(plan: Layout, q: Floats32, slot: Slot, mean: Floats32) -> tuple[Floa
 
 
 def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory: tuple[Array, ...]) -> Scores:
-    """The network's output, plus the hops gained, plus backpressure on each queue over its width.
+    """The network's output, plus the distance gained, plus backpressure on each queue over its width.
 
     A queue's state starts from its inputs and from the last slot's state. In each round two layers see both
     ends' states on every pair, and each state then gains what lies ahead, behind and around its node. The
@@ -143,10 +152,9 @@ def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory:
                 + ops.take(ops.bounded(ops.dense(around, own["around"])), plan.node)
             )
     wait = slot.queues / plan.facts["scale"]
-    prior = ops.constant(3 * plan.facts["pairs"][1] + 0.3 * (wait[plan.sender] - wait[plan.receiver]))
-    share = ops.dense(second, 4 * weights["out"]) + prior
-    pressure = ops.dense(second, 4 * weights["urgency"]) + prior if plan.wireless else share
-    return Scores(share, pressure, (ops.bounded(0.5 * state), ops.constant(mean)))
+    backpressure: Array = (0.03 if plan.wireless else 0.3) * (wait[plan.sender] - wait[plan.receiver])
+    score = ops.dense(second, 4 * weights["out"]) + ops.constant(plan.facts["prior"] + backpressure)
+    return Scores(score, (ops.bounded(0.5 * state), ops.constant(mean)))
 
 
 GRAPH = Policy(_ROUNDS, passes=3, shapes=_SHAPES, memory=((_STATE,), ()), layout=_layout, scores=_scores)

@@ -71,7 +71,7 @@ def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory:
     rivals = ops.dense(ops.pool(first, presence, plan.link, plan.links), weights["rivals"]) + weights["bias"]
     second = ops.layer(ops.dense(first, weights["own"]), (rivals, plan.link))
     score = ops.dense(second, 4 * weights["out"][:, 0]) + ops.constant(here - q[plan.receiver])
-    return Scores(score, score, memory)
+    return Scores(score, memory)
 
 
 ONE_HOP = Policy(rounds=1, passes=1, shapes=_SHAPES, memory=(), layout=_layout, scores=_scores)

@@ -25,9 +25,6 @@ class Operations:
     def exp(self, x: Array) -> Array:
         return np.exp(x)
 
-    def softplus(self, x: Array) -> Array:
-        return np.maximum(x, 0) + np.log1p(np.exp(-abs(x)))
-
     def bounded(self, x: Array) -> Array:
         return x.clip(-1, 1)
 

@@ -20,8 +20,7 @@ class Slot(NamedTuple):
 
 
 class Scores(NamedTuple):
-    share: Array  # (P,) how keen a flow is on a link
-    pressure: Array  # (P,) what moving a packet is worth to the schedule, under interference
+    score: Array  # (P,) how keen a flow is on a link
     memory: tuple[Array, ...]  # each (Q, ...), and zero at the start of an episode
 
 
@@ -39,7 +38,7 @@ class Policy(NamedTuple):
 def allocate(
     ops: Operations, plan: Layout, score: Array, queues: Array, room: Floats32, passes: int
 ) -> Array:
-    """(P,) shares, from scores (P,), queues (Q,) and the links' capacity (E,). It needs no messages.
+    """(P,) shares of wired links, from scores (P,), queues (Q,) and capacities (E,). It needs no messages.
 
     A link is shared among its flows and idleness in proportion to q exp(score) and to its capacity. Each
     further pass is a step of Sinkhorn's scaling at the sender: a queue that asked for more than it holds
@@ -56,19 +55,9 @@ def allocate(
 
     claims = whole = held * keen
     for _ in range(passes - 1):
-        asked = keen * ops.constant(room[plan.link]) / divisor(claims)
-        if not plan.wireless:  # there a node sends on one link only, so each may have the whole queue
-            asked = ops.take(ops.total(asked, plan.sender, len(queues)), plan.sender)
-        claims = whole / (1 + asked)
-    shares = claims / divisor(claims)
-    if plan.wireless:  # just short of the whole queue, where the env's own limit would cut the gradient off
-        return shares.clip(max=held * ops.constant(0.9999 / (room[plan.link] + 1e-12)))
-    return shares
-
-
-def bids(ops: Operations, plan: Layout, shares: Floats32, pressure: Array, room: Floats32) -> Array:
-    """(E,) the weights of the greedy schedule: the sum over flows of rate x pressure."""
-    return ops.total(ops.constant(shares * room[plan.link]) * ops.softplus(pressure), plan.link, len(room))
+        asked = ops.total(keen * ops.constant(room[plan.link]) / divisor(claims), plan.sender, len(queues))
+        claims = whole / (1 + ops.take(asked, plan.sender))
+    return claims / divisor(claims)
 
 
 @compiled

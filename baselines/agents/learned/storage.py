@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from abp_gym import Scenario
 from abp_gym.files import write_whole
 from baselines.agents.learned.graph import GRAPH
 from baselines.agents.learned.onehop import ONE_HOP
@@ -14,6 +15,10 @@ from baselines.agents.learned.operations import Weights
 MEDIA = ("wired", "wireless")  # the graph router has weights for each
 _ONE_HOP_FORMAT, _GRAPH_FORMAT = 1, 2
 _READERS = {_ONE_HOP_FORMAT: "LearnedRouter", _GRAPH_FORMAT: "GraphRouter"}
+
+
+def medium_of(scenario: Scenario) -> str:
+    return MEDIA[scenario.interference is not None]
 
 
 def save_weights(path: Path, weights: Weights) -> None:

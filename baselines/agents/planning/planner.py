@@ -8,11 +8,10 @@ from abp_gym import Agent, Observation
 from abp_gym.evaluation import Memory
 from abp_gym.evaluation.bounds import Passes
 from abp_gym.model import conflict_sets, finite_hops, mean_demand
-from abp_gym.simulation import Scheduler
 from abp_gym.utils import Floats, Floats32, check_limit, number, whole_number
-from baselines.agents.backpressure.biased import serve
 from baselines.agents.planning.forecast import Forecast, History, Outlook
-from baselines.agents.shares import to_actions
+from baselines.agents.schedule import Schedule
+from baselines.agents.shares import serve, to_actions
 
 _DEAD_END = 1e12  # the cost of a packet that can never be delivered
 
@@ -37,7 +36,7 @@ class Planner(Agent):
         self._per_packet = number("backpressure", backpressure) / np.where(outlet > 0, outlet, np.inf)
         self._by_sender = np.argsort(self._senders, kind="stable")  # (E,)
         self._starts = np.searchsorted(self._senders[self._by_sender], np.arange(n + 1))
-        self._scheduler = Scheduler(scenario)
+        self._scheduler = Schedule(scenario)
         self._sets = conflict_sets(mean_demand(scenario)) if scenario.interference else None  # (S, E)
         self._carried_shape: tuple[int, ...] = (0,)
 
@@ -76,8 +75,5 @@ class Planner(Agent):
         return moves + serve(self._drops()[None], waiting[None], room[None], self._by_sender, self._starts)[0]
 
     def _schedule(self, outlook: Outlook) -> Floats:
-        """Rates (E, K) under interference, where only one link of a node sends and so may take all."""
-        drops, alone = self._drops(), np.arange(len(self._senders) + 1)
-        offered = outlook.joining[0][self._senders]
-        rates = serve(drops[None], offered[None], outlook.capacity[:1], alone[:-1], alone)[0]
-        return rates * self._scheduler((rates * drops).sum(axis=1))[:, None]
+        """Rates (E, K) under interference."""
+        return self._scheduler.by_pressure(self._drops()[None], outlook.joining[:1], outlook.capacity[:1])[0]
