@@ -56,6 +56,8 @@ class MPC(Planner):
         limits = np.concatenate([outlook.capacity / self._unit, self._capacity[-1:]])
         if first or lane not in self._solvers:
             self._solvers[lane] = self._program.solver()
+            # HiGHS's own tie-breaks would drown the tolls, and cost more than half of the time to undo.
+            self._solvers[lane].setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
         solver, pressure = self._solvers[lane], self._pressure(outlook)
         self._program.set_last_costs(solver, self._last_costs + pressure)
         moves = self._program.solve(solver, joining, limits).moves[0] * self._unit
