@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from abp_gym.evaluation.bounds import Program
-from abp_gym.model import finite_hops
+from abp_gym.model import finite_hops, scenario_of
 from abp_gym.utils import Floats, whole_number
 from baselines.agents.planning.forecast import Outlook
 from baselines.agents.planning.planner import Planner
@@ -20,7 +20,8 @@ class MPC(Planner):
     It reads the whole network, knows the mean capacities, and forecasts arrivals from those that it has seen.
 
     Args:
-        horizon: the slots that it plans one by one.
+        horizon: the slots that it plans one by one. By default 4; under interference 2, since more
+            are many times slower there, and no better.
         tail: the further slots that it plans as one, in which a packet may cross any number of links. They
             show it the bottlenecks and detours that lie beyond the horizon.
         backpressure: a packet left at the end costs this much more for each slot that its node's links
@@ -29,8 +30,11 @@ class MPC(Planner):
 
     _most_cells = 1_000_000
 
-    def __init__(self, env: Any, *, horizon: int = 4, tail: int = 8, backpressure: float = 3.0) -> None:
-        super().__init__(env, horizon, backpressure)
+    def __init__(
+        self, env: Any, *, horizon: int | None = None, tail: int = 8, backpressure: float = 3.0
+    ) -> None:
+        usual = 4 if scenario_of(env).interference is None else 2
+        super().__init__(env, usual if horizon is None else horizon, backpressure)
         scenario, hops = self.scenario, finite_hops(self.scenario)
         self._tail = whole_number("tail", tail)
         usable = scenario.mean_capacity[scenario.mean_capacity > 0]
