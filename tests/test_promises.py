@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from abp_gym import evaluate
+from abp_gym.scenarios import from_document
 from baselines import make_agent
 from tests import surface
 from tests.helpers import STORED, make
@@ -34,14 +35,15 @@ def test_released_ids_keep_their_spaces():
     assert RELEASED["spaces"].items() <= surface.spaces().items()
 
 
-@pytest.mark.parametrize("algo", ["ppo", "pathwise", "router"])
+@pytest.mark.parametrize("algo", ["ppo", "pathwise", "router", "graph-router", "evolution"])
 def test_a_format_1_run_scores_as_it_did_and_resumes(algo, cli):
     folder = shutil.copytree(STORED / f"run-1-{algo}", "run")
     record = json.loads((STORED / f"run-1-{algo}" / "run.json").read_text())
-    env = make(scenario=STORED / "two-flows-1.json")
+    env = make(scenario=from_document(record["scenario"]))
     result = evaluate(make_agent(folder, env), env, episodes=2, slots=record["slots"], seed=2**39)
-    assert result.undelivered.mean() == pytest.approx(record["curve"][-1][1], rel=1e-4)
-    assert algo in cli(f"train --resume run --steps {record['steps'] + 1} --agents bp --episodes 1")
+    tolerance = 0.05 if algo == "evolution" else 1e-4  # other rounding can change a wireless schedule
+    assert result.undelivered.mean() == pytest.approx(record["curve"][-1][1], rel=tolerance)
+    assert "vs ABP" in cli(f"train --resume run --steps {record['steps'] + 1} --agents bp --episodes 1")
 
 
 def assert_holds(old, new, path=""):

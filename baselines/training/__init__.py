@@ -7,5 +7,5 @@ ALGORITHMS = {
     "pathwise": 100_000,
     "router": 180_000,
     "graph-router": 1_000_000,
-    "evolution": 200_000,
+    "evolution": 60_000,
 }

@@ -57,8 +57,8 @@ class PathwiseLearner(_Learner):
         run, rng = self._run, self._rng
         shape = (len(run.scenario.network.links), len(run.scenario.destinations), HIDDEN)
         weights = first_weights(ONE_HOP.shapes, rng) | {"offsets": np.zeros(shape, dtype=np.float32)}
-        episodes = iter(lambda: Episode(ONE_HOP, run.scenario, run.slots, rng.spawn(32)), None)
-        recipe = Recipe(ONE_HOP, under_way=1, per_update=1, taught=range(1, WINDOW, 6), rate=0.015)
+        episodes = iter(lambda: Episode(ONE_HOP, run.scenario, run.slots, rng.spawn(16)), None)
+        recipe = Recipe(ONE_HOP, under_way=1, per_update=1, taught=range(1, WINDOW, 6), rate=0.03)
         return [Course(recipe, load_weights(run.policy_file) if resume else weights, episodes, rng)]
 
 
