@@ -2,13 +2,16 @@ import json
 import signal
 import subprocess
 import time
+from itertools import repeat
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from abp_gym import BackpressureVectorEnv
 from baselines import make_agent
-from baselines.training import cloning
+from baselines.training import cloning, evolution
 from tests.helpers import COMMAND, make
 
 QUICK = "--episodes 2 --slots 20 --agents abp"
@@ -66,12 +69,21 @@ def test_pathwise_training_learns(cli):
     assert agents["pathwise"]["backlog"] < agents["stable-abp"]["backlog"]
 
 
-def test_evolution_learns_under_interference(cli):
-    wireless = "--env BackpressureWireless-v0 --episodes 2 --agents abp"
-    assert "--algo evolution" in cli(f"train --algo pathwise {wireless}", status=2)
-    cli(f"train --algo evolution --steps 6000 --out run {wireless}")
-    curve = read("run/run.json")["curve"]
-    assert curve[-1][1] < curve[0][1]
+def test_pathwise_training_refuses_interference(cli):
+    assert "--algo evolution" in cli("train --algo pathwise --env BackpressureWireless-v0", status=2)
+
+
+def test_evolution_finds_the_least_of_a_known_cost(monkeypatch):
+    def evaluate(weights, env, **_):
+        return SimpleNamespace(undelivered=np.exp(((weights["out"] - 0.02) ** 2).sum(keepdims=True) * 20))
+
+    monkeypatch.setattr(evolution, "Router", lambda env, policy, weights: weights)
+    monkeypatch.setattr(evolution, "evaluate", evaluate)
+    start = {name: np.zeros(shape, np.float32) for name, shape in evolution.GRAPH.shapes.items()}
+    search = evolution.Search(start, repeat(make().unwrapped.scenario), np.random.default_rng(0))
+    for step in range(300):
+        search.update(step / 300)
+    assert search.weights()["out"] == pytest.approx(0.02, abs=0.004)
 
 
 def test_cloning_starts_ppo_near_its_teacher(cli, monkeypatch):
