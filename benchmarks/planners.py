@@ -70,7 +70,7 @@ def bounds(files):
 
 def stable(files):
     row("Load 0.95, 3 x 3,000 slots", *PLANNERS)
-    ids = ("", "Switching", "Bursty", "Failures", "Paper", "Backbone")
+    ids = ("", "Switching", "Bursty", "Failures", "Paper", "Backbone", "Datacentre", "Large", "Wireless")
     envs = {name or "default": gym.make(f"Backpressure{name}-v0", load=0.95) for name in ids}
     for file in files:
         envs[Path(file).stem] = gym.make(
