@@ -43,7 +43,8 @@ def test_a_format_1_run_scores_as_it_did_and_resumes(algo, cli):
     result = evaluate(make_agent(folder, env), env, episodes=2, slots=record["slots"], seed=2**39)
     tolerance = 0.05 if algo == "evolution" else 1e-4  # other rounding can change a wireless schedule
     assert result.undelivered.mean() == pytest.approx(record["curve"][-1][1], rel=tolerance)
-    assert "vs ABP" in cli(f"train --resume run --steps {record['steps'] + 1} --agents bp --episodes 1")
+    name = "\nrun " if algo == "graph-router" else algo  # a built-in agent has that name, so the folder's
+    assert name in cli(f"train --resume run --steps {record['steps'] + 1} --agents bp --episodes 1")
 
 
 def assert_holds(old, new, path=""):
