@@ -20,7 +20,7 @@ from abp_gym.scenarios.storage import load_scenario, save_scenario
 from abp_gym.scenarios.wireless import random_wireless_scenario
 from abp_gym.simulation.codec import Observation
 from abp_gym.simulation.interference import Scheduler
-from abp_gym.utils.checks import AssumptionWarning
+from abp_gym.utils.checks import AssumptionWarning, UnsupportedScenario
 
 __version__ = "0.2.0"
 
@@ -38,6 +38,7 @@ __all__ = [
     "Scheduler",
     "Stability",
     "Switching",
+    "UnsupportedScenario",
     "clairvoyant_bound",
     "evaluate",
     "fat_tree",

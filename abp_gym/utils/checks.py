@@ -18,6 +18,10 @@ class AssumptionWarning(UserWarning):
     """Something that the input left out was assumed, or something in it was dropped."""
 
 
+class UnsupportedScenario(ValueError):
+    """An agent raises this to refuse a scenario on purpose. Any other exception counts as a crash."""
+
+
 def report(notes: Sequence[str]) -> None:
     if notes:
         warnings.warn("; ".join(notes), AssumptionWarning, stacklevel=3)
