@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym import Agent, Observation
+from abp_gym import Agent, Observation, UnsupportedScenario
 from abp_gym.evaluation import Memory
 from abp_gym.model import cheapest_flows, mean_demand
 from abp_gym.utils import Bools, Floats, Floats32, Ints, compiled, whole_number
@@ -103,7 +103,7 @@ class StaticLP(Agent):
         super().__init__(env)
         scenario = self.scenario
         if scenario.interference is not None:
-            raise ValueError(
+            raise UnsupportedScenario(
                 "static-lp does not run under interference: its one constant action cannot take turns"
             )
         # Just short of the headroom, which is known only to the solver's tolerance.

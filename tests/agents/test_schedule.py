@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abp_gym import evaluate, random_wireless_scenario
+from abp_gym import UnsupportedScenario, evaluate, random_wireless_scenario
 from baselines import BP, make_agent
 from baselines.agents.catalogue import CATALOGUE
 from tests.helpers import digraph, line, make, observation
@@ -44,7 +44,7 @@ def test_lanes_are_scheduled_apart(name):
 
 
 def test_static_lp_refuses_interference_by_name_and_takes_fading():
-    with pytest.raises(ValueError, match="static-lp does not run under interference"):
+    with pytest.raises(UnsupportedScenario, match="static-lp does not run under interference"):
         make_agent("static-lp", make(interference="node"))
     env = make(network=line(2, 10), destinations=[1], rates=1, fading=8)
     assert make_agent("static-lp", env).predict(env.reset(seed=0)[0])[0] == pytest.approx([1], abs=1e-4)

@@ -8,10 +8,11 @@ import numpy as np
 from abp_gym import Agent, AssumptionWarning, Observation
 from abp_gym.evaluation import Memory
 from abp_gym.model import finite_hops
-from abp_gym.utils import Bools, Floats, Floats32, check_limit, number, positive, whole_number
+from abp_gym.utils import Bools, Floats, Floats32, number, positive, whole_number
 from baselines.agents.backpressure.dual import add_direction, gradient
 from baselines.agents.backpressure.objectives import Objective, fill_by_bisection
 from baselines.agents.backpressure.rates import largest_takes_all, pressure, water_fill
+from baselines.agents.refusals import refuse_above
 from baselines.agents.schedule import Schedule
 from baselines.agents.shares import to_actions
 
@@ -204,7 +205,7 @@ class ABP(DualSoftBP):
         self._order = whole_number("order", order, least=0)
         self.rounds = self._order + 1  # N for the direction, and one for the neighbours' new priorities
         n, flows = self.scenario.rates.shape
-        check_limit("nodes x flows x flows for ABP", n * flows * flows, _MAX_BLOCK_CELLS)
+        refuse_above("nodes x flows x flows for ABP", n * flows * flows, _MAX_BLOCK_CELLS)
 
     def _direction(self, g: Floats, last: _Slot) -> Floats:
         slopes, destinations = self._slopes(last.rates), self.scenario.destinations

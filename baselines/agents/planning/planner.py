@@ -8,8 +8,9 @@ from abp_gym import Agent, Observation
 from abp_gym.evaluation import Memory
 from abp_gym.evaluation.bounds import Passes
 from abp_gym.model import conflict_sets, finite_hops, mean_demand
-from abp_gym.utils import Floats, Floats32, check_limit, number, whole_number
+from abp_gym.utils import Floats, Floats32, number, whole_number
 from baselines.agents.planning.forecast import Forecast, History, Outlook
+from baselines.agents.refusals import refuse_above
 from baselines.agents.schedule import Schedule
 from baselines.agents.shares import serve, to_actions
 
@@ -27,7 +28,7 @@ class Planner(Agent):
         n, flows = scenario.rates.shape
         self._horizon = whole_number("horizon", horizon)
         cells = self._horizon * (len(network.links) + n) * flows
-        check_limit(f"horizon x (links + nodes) x flows for {type(self).__name__}", cells, self._most_cells)
+        refuse_above(f"horizon x (links + nodes) x flows for {type(self).__name__}", cells, self._most_cells)
         self._forecast = Forecast(scenario, self._horizon)
         self._passes = Passes(scenario, np.ones(self._horizon))
         self._senders, self._receivers = network.links.T
