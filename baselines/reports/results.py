@@ -55,7 +55,7 @@ def known_load(scenario: Scenario) -> float | None:
 
 def versions() -> dict[str, str]:
     found = {"abp-gym": abp_gym.__version__, "python": platform.python_version()}
-    for package in ("gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch"):
+    for package in ("gymnasium", "numpy", "scipy", "highspy", "numba", "stable-baselines3", "torch"):
         try:
             found[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
