@@ -16,8 +16,9 @@ from abp_gym.model.scenario import Scenario
 from abp_gym.scenarios.datacentre import fat_tree
 from abp_gym.scenarios.generators import random_network, random_scenario
 from abp_gym.scenarios.keywords import make_scenario
+from abp_gym.scenarios.links import fibre_latency
 from abp_gym.scenarios.storage import load_scenario, save_scenario
-from abp_gym.scenarios.wireless import random_wireless_scenario
+from abp_gym.scenarios.wireless import random_mobile_scenario, random_wireless_scenario
 from abp_gym.simulation.codec import Observation
 from abp_gym.simulation.interference import Scheduler
 from abp_gym.utils.checks import AssumptionWarning, UnsupportedScenario
@@ -42,10 +43,12 @@ __all__ = [
     "clairvoyant_bound",
     "evaluate",
     "fat_tree",
+    "fibre_latency",
     "load_network",
     "load_scenario",
     "make_scenario",
     "parallel_env",
+    "random_mobile_scenario",
     "random_network",
     "random_scenario",
     "random_wireless_scenario",

@@ -5,7 +5,7 @@ from abp_gym.evaluation.delays import ORDERS, check_delays
 from abp_gym.evaluation.episodes import concatenate
 from abp_gym.evaluation.runs import play
 from abp_gym.evaluation.statistics import Estimate, half_width, mean_estimate, paired_ratio
-from abp_gym.evaluation.traces import episode_slots, played, seed_range
+from abp_gym.evaluation.traces import episode_slots, played, recorded_slots, seed_range
 from abp_gym.evaluation.verdict import LONG_EPISODES
 from abp_gym.evaluation.wrapping import time_limit
 
@@ -22,6 +22,7 @@ __all__ = [
     "paired_ratio",
     "play",
     "played",
+    "recorded_slots",
     "seed_range",
     "time_limit",
 ]

@@ -24,7 +24,7 @@ class Evaluation:
 
     Attributes:
         seeds: (M,) each episode's seed.
-        queued: (M, T) the backlog after each slot.
+        queued: (M, T) the backlog after each slot: the packets in queues and in flight.
         arrived, delivered, dropped: (M, T) packets in each slot.
         flow_queued, flow_arrived, flow_dropped: (M, K) each flow's mean over the slots.
         conserving: False under the paper's dynamics, where delay and delivery have no meaning.
@@ -167,6 +167,7 @@ class _Tally:
         self.detail = journal is not None
         self._totals = np.empty((4, len(simulator.lanes), slots))
         self._queued, self._arrived = np.zeros((2, *simulator.queues.shape))  # (L, n * K) summed over slots
+        self._in_flight = np.zeros(simulator.in_flight.shape)  # (L, R * K) summed over slots
         self._lost, self._missing = np.zeros((2, *simulator.lost.shape))  # (L, K) by now, and its sum
 
     def add(self, index: int, slot: Slot) -> None:
@@ -174,6 +175,8 @@ class _Tally:
         self._totals[:, :, index] = slot.totals[:4]
         self._queued += simulator.queues
         self._arrived += simulator.arrivals
+        if self._in_flight.size:
+            self._in_flight += simulator.in_flight
         if simulator.scenario.buffer is not None:
             self._lost[:] = simulator.lost
             self._missing += self._lost
@@ -182,9 +185,11 @@ class _Tally:
 
     def arrays(self) -> dict[str, Floats]:
         lanes, flows = self._lost.shape
-        queued, arrived = (
-            each.reshape(lanes, -1, flows).sum(axis=1) for each in (self._queued, self._arrived)
+        queued, in_flight, arrived = (
+            each.reshape(lanes, each.shape[1] // flows, flows).sum(axis=1)
+            for each in (self._queued, self._in_flight, self._arrived)
         )
+        queued += in_flight
         sums = {
             "queued": queued,
             "arrived": arrived,

@@ -1,11 +1,13 @@
-"""Which slots an episode has, above all when the arrivals are recorded."""
+"""Which slots an episode has, above all when its arrivals or capacities are recorded."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from abp_gym.envs.ids import EPISODE_SLOTS
 from abp_gym.model.scenario import Scenario
+from abp_gym.utils.arrays import Floats
 from abp_gym.utils.checks import whole_number
 
 
@@ -13,36 +15,50 @@ def seed_range(seed: int, episodes: int) -> range:
     return range(whole_number("seed", seed, least=0), seed + whole_number("episodes", episodes))
 
 
+def traces(scenario: Scenario) -> dict[str, Floats]:
+    """The scenario's recorded "arrivals" and "capacities", where it has them, the shorter first."""
+    found = {name: getattr(scenario, name) for name in ("arrivals", "capacities")}
+    recorded = [(name, trace) for name, trace in found.items() if isinstance(trace, np.ndarray)]
+    return dict(sorted(recorded, key=lambda pair: len(pair[1])))
+
+
+def recorded_slots(scenario: Scenario) -> int | None:
+    """How many slots the scenario's traces of arrivals and capacities last; None if it has neither."""
+    return min(map(len, traces(scenario).values()), default=None)
+
+
 def episode_slots(scenario: Scenario, slots: int | None, default: int | None = None) -> int:
-    recorded = len(scenario.arrivals) if isinstance(scenario.arrivals, np.ndarray) else None
+    """An episode's length: `slots` if the traces allow it, or else the default, cut to fit them."""
+    recorded = recorded_slots(scenario)
     if slots is None:
         slots = default or EPISODE_SLOTS
         return min(slots, recorded or slots)
     if recorded and whole_number("slots", slots) > recorded:
-        raise ValueError(f"the recorded arrivals end after {recorded} slots, so {slots} cannot be run")
+        shorter = next(iter(traces(scenario)))
+        raise ValueError(f"the recorded {shorter} end after {recorded} slots, so {slots} cannot be run")
     return whole_number("slots", slots)
 
 
 def played(scenario: Scenario, seeds: range, slots: int, windows: bool = False) -> Scenario:
-    """The scenario with its trace, if it has one, cut to the slots that these episodes play.
+    """The scenario with its traces, if it has any, cut to the slots that these episodes play.
 
     Its `load` is that of what ran. For one seed, its clairvoyant bound is that of the episode.
     """
-    trace = scenario.arrivals
     if windows:
         check_windows(scenario, seeds, slots)
     start, stop = (seeds.start * slots, seeds.stop * slots) if windows else (0, slots)
-    if not isinstance(trace, np.ndarray) or stop - start >= len(trace):
-        return scenario
-    return replace(scenario, arrivals=trace[start:stop])
+    cut: dict[str, Any] = {
+        name: trace[start:stop] for name, trace in traces(scenario).items() if stop - start < len(trace)
+    }
+    return replace(scenario, **cut) if cut else scenario
 
 
 def check_windows(scenario: Scenario, seeds: range, slots: int) -> None:
-    if not isinstance(scenario.arrivals, np.ndarray):
-        raise ValueError("windows are cut from recorded arrivals, and this scenario has none")
-    fit = len(scenario.arrivals) // slots
-    if seeds.stop > fit:
+    recorded = recorded_slots(scenario)
+    if recorded is None:
+        raise ValueError("windows are cut from recorded arrivals or capacities, and this scenario has none")
+    if seeds.stop > recorded // slots:
         raise ValueError(
-            f"the {len(scenario.arrivals):,} recorded slots hold {fit} windows of {slots:,}, and seeds "
+            f"the {recorded:,} recorded slots hold {recorded // slots} windows of {slots:,}, and seeds "
             f"{seeds[0]} to {seeds[-1]} need {seeds.stop}; ask for fewer episodes or slots"
         )

@@ -2,17 +2,33 @@
 
 from abp_gym.model.conflicts import conflict_sets
 from abp_gym.model.headroom import cheapest_flows, solve_headroom
+from abp_gym.model.motion import Motion
 from abp_gym.model.randomness import NAMED_ARRIVALS
-from abp_gym.model.scenario import finite_hops, knows_load, mean_demand, near_nodes, scenario_of
+from abp_gym.model.relays import latencies, relays, with_relays
+from abp_gym.model.scenario import (
+    finite_hops,
+    knows_load,
+    links_change,
+    mean_demand,
+    near_nodes,
+    peak_capacity,
+    scenario_of,
+)
 
 __all__ = [
     "NAMED_ARRIVALS",
+    "Motion",
     "cheapest_flows",
     "conflict_sets",
     "finite_hops",
     "knows_load",
+    "latencies",
+    "links_change",
     "mean_demand",
     "near_nodes",
+    "peak_capacity",
+    "relays",
     "scenario_of",
     "solve_headroom",
+    "with_relays",
 ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from abp_gym.utils.arrays import Floats, Ints
 from abp_gym.utils.checks import check_amounts, float_array, positive
-from abp_gym.utils.limits import MAX_LINKS, MAX_NODES, check_limit
+from abp_gym.utils.limits import MAX_LINKS, MAX_NODES, check_capacity_trace, check_limit
 
 _WHOLE = re.compile(r"\d+([.,]0+|[.,]\d+[eE]\+\d\d)?")
 
@@ -106,6 +106,23 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
+
+
+def checked_capacities(capacities: Any, network: Network) -> Floats:
+    """A copy of a (T, E) trace of the network's capacities, or an error that says what is wrong with it."""
+    links = len(network.links)
+    if np.ma.is_masked(capacities):
+        raise ValueError("capacities has masked values; give 0 where a link is absent")
+    trace = capacities if isinstance(capacities, np.ndarray) else float_array("capacities", capacities)
+    if trace.ndim != 2 or trace.shape[1] != links or len(trace) == 0:
+        raise ValueError(
+            f"capacities must have shape (slots, {links}), a column for each of network.links, "
+            f"not {trace.shape}"
+        )
+    check_capacity_trace(*trace.shape)  # before a mapped file is read
+    trace = float_array("capacities", trace)
+    check_amounts(trace, lambda slot, link: f"the capacity of link {network._link_name(link)} in slot {slot}")
+    return trace
 
 
 def aliases(network: Network) -> dict[Hashable, int]:

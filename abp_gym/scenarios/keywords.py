@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from abp_gym.files import read_network
-from abp_gym.model.network import Network
+from abp_gym.model.network import Network, checked_capacities
 from abp_gym.model.randomness import Bursty, Failures, Switching
 from abp_gym.model.scenario import Scenario
+from abp_gym.scenarios.links import array_or_file, with_recorded_capacity
 from abp_gym.scenarios.storage import from_document, load_scenario
 from abp_gym.scenarios.traffic import TrafficPlan
 from abp_gym.utils.checks import one_of, positive, report
@@ -38,6 +39,8 @@ def make_scenario(
     failures: Failures | dict[str, float] | None = None,
     interference: str | float | None = None,
     fading: float | None = None,
+    latency: Any = None,
+    capacities: Any = None,
 ) -> Scenario:
     """Build a scenario. Every env takes these keywords.
 
@@ -65,6 +68,10 @@ def make_scenario(
         interference: which links cannot send in the same slot: those that share a "node", those
             within "two-hop" of each other, or those with ends within this distance.
         fading: the standard deviation of a link's capacity from slot to slot, in packets.
+        latency: the slots that a link takes: a whole number from 1 to 1,000, or one for each of
+            `network.links`, as `fibre_latency` gives, or their .npy file.
+        capacities: a (T, E) array, or its .npy file, of each slot's capacities in packets, in the order
+            of `network.links`. 0 is a link that is absent. They replace the network's own.
     """
     load = None if load is None else positive("load", load)
     slot_length = None if slot_length is None else positive("slot_length", slot_length)
@@ -74,16 +81,24 @@ def make_scenario(
     failures = Failures(**failures) if isinstance(failures, dict) else failures
     arrivals = _process(arrivals) if isinstance(arrivals, dict) else arrivals
     rules = {"dynamics": dynamics, "reward": reward, "buffer": buffer, "failures": failures}
-    rules |= {"interference": interference, "fading": fading}
+    rules |= {"interference": interference, "fading": fading, "latency": array_or_file("latency", latency)}
     changes: dict[str, Any] = {name: value for name, value in rules.items() if value is not None}
     if buffer == math.inf:
         changes["buffer"] = None
     news: list[str] = []
-    plan = None
+    plan, on = None, base.network
+    if network is not None:
+        unstated = default_capacity is None and capacities is not None and not isinstance(network, Network)
+        on = read_network(network, 1.0 if unstated else default_capacity)  # the trace replaces that 1
+        news += () if isinstance(network, Network) else on.notes
+        changes = (
+            _links_on_new_network(base, on, {*changes, *(() if capacities is None else ["capacities"])}, news)
+            | changes
+        )
+    if capacities is not None:
+        changes["capacities"] = checked_capacities(array_or_file("capacities", capacities), on)
+        on = changes["network"] = with_recorded_capacity(on, changes["capacities"])
     if any(given is not None for given in (network, destinations, flows, rates, arrivals, slot_length)):
-        on = base.network if network is None else read_network(network, default_capacity)
-        if network is not None and not isinstance(network, Network):
-            news += on.notes
         kept = base if network is None else None
         plan = TrafficPlan(on, kept, destinations, flows, paper_rate=kept is not None and scenario is None)
         changes |= plan.resolve(rates, base.arrivals if arrivals is None else arrivals, load, slot_length)
@@ -98,6 +113,21 @@ def make_scenario(
     return made
 
 
+def _links_on_new_network(
+    base: Scenario, network: Network, given: set[str], news: list[str]
+) -> dict[str, Any]:
+    """What becomes of the base's latencies, trace and motion, which describe its own links."""
+    if np.array_equal(network.links, base.network.links):
+        return {}
+    changes: dict[str, Any] = {"latency": None, "capacities": None, "motion": None}
+    if base.latency is not None and base.latency.min() == base.latency.max():
+        changes["latency"] = base.latency[0]
+    for name, value in changes.items():
+        if value is None and getattr(base, name) is not None and name not in given:
+            news.append(f"dropped the scenario's {name}, since the new network has other links")
+    return changes
+
+
 def _process(arguments: dict[str, Any]) -> Switching | Bursty:
     """A spec's JSON holds only the arguments, so they must tell which it is."""
     kinds = [kind for kind in (Switching, Bursty) if arguments.keys() <= {each.name for each in fields(kind)}]
@@ -109,6 +139,10 @@ def _process(arguments: dict[str, Any]) -> Switching | Bursty:
 def _at_load(scenario: Scenario, load: float) -> Scenario:
     if not scenario.rates.any():
         raise ValueError("there is no traffic for load to rescale")
+    if not scenario.headroom:
+        raise ValueError(
+            "load cannot be set, since some of the traffic has no route over the links that exist"
+        )
     factor = load * scenario.headroom
     if isinstance(scenario.arrivals, np.ndarray):
         scaled = replace(scenario, arrivals=scenario.arrivals * factor)

@@ -4,20 +4,24 @@ import base64
 import math
 import os
 import zlib
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from abp_gym.files.documents import check_document, read_document, write_document
+from abp_gym.model.motion import Motion
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import Arrivals, Bursty, Failures, Switching, UnsavedProcess
 from abp_gym.model.scenario import Scenario, scenario_of
+from abp_gym.utils.arrays import Floats
 from abp_gym.utils.checks import whole_number
-from abp_gym.utils.limits import check_trace
+from abp_gym.utils.limits import check_capacity_trace, check_trace
 
-_FORMAT = 2  # adds the wireless entries. Wired scenarios stay at 1, which older releases read.
+# Format 2 adds the wireless entries, and 3 those of links that change or take time. A scenario is written
+# in the lowest format that holds it, so that older releases read it if they can run it.
+_FORMAT = 3
 _WIRELESS = ("interference", "fading")
 
 
@@ -41,10 +45,15 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
 def to_document(scenario: Scenario) -> dict[str, Any]:
     network, positions = scenario.network, scenario.network.positions
     wireless = {name: getattr(scenario, name) for name in _WIRELESS}
-    wired = not any(wireless.values())
+    links = {
+        "latency": None if scenario.latency is None else scenario.latency.tolist(),
+        "capacities": None if scenario.capacities is None else _trace_to_json(scenario.capacities),
+        "motion": asdict(scenario.motion) if scenario.motion else None,
+    }
+    version = 3 if any(links.values()) else 2 if any(wireless.values()) else 1
     return {
         "kind": "scenario",
-        "format": 1 if wired else _FORMAT,
+        "format": version,
         "network": {
             "name": network.name,
             "nodes": [_label_to_json(node) for node in network.nodes],
@@ -70,7 +79,8 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
         "reward": scenario.reward,
         "buffer": scenario.buffer,
         "failures": asdict(scenario.failures) if scenario.failures else None,
-        **({} if wired else wireless),
+        **(wireless if version >= 2 else {}),
+        **(links if version >= 3 else {}),
         "notes": list(scenario.notes),
     }
 
@@ -90,11 +100,39 @@ def from_document(document: Any) -> Scenario:
             failures=Failures(**document["failures"]) if document["failures"] else None,
             notes=tuple(document["notes"]),
             **{name: document[name] for name in _WIRELESS if document["format"] > 1 or name in document},
+            **_links_from_json(document),
         )
     except KeyError as error:
         raise ValueError(f"the scenario has no entry {error}") from None
     except (TypeError, OverflowError, zlib.error) as error:
         raise ValueError(f"the scenario is damaged ({error})") from None
+
+
+def _links_from_json(document: dict[str, Any]) -> dict[str, Any]:
+    latency, capacities, motion = (
+        document[name] if document["format"] >= 3 else document.get(name)
+        for name in ("latency", "capacities", "motion")
+    )
+    return {
+        "latency": latency,
+        "capacities": None if capacities is None else _trace_from_json(capacities, check_capacity_trace),
+        "motion": None if motion is None else Motion(**motion),
+    }
+
+
+def _trace_to_json(trace: Floats) -> dict[str, Any]:
+    data = base64.b64encode(zlib.compress(trace.astype("<f8").tobytes())).decode()
+    return {"shape": list(trace.shape), "data": data}
+
+
+def _trace_from_json(entry: dict[str, Any], check_size: Callable[..., None]) -> Floats:
+    shape = [whole_number("the trace's shape", size) for size in entry["shape"]]
+    check_size(*shape)
+    size = 8 * math.prod(shape)
+    data = zlib.decompressobj().decompress(base64.b64decode(entry["data"]), size + 1)
+    if len(data) != size:
+        raise ValueError(f"the trace's data do not match its shape {shape}")
+    return np.frombuffer(data, dtype="<f8").reshape(shape)
 
 
 def _label_to_json(label: Hashable) -> Any:
@@ -124,8 +162,7 @@ def _arrivals_to_json(arrivals: Arrivals) -> dict[str, Any]:
         case Bursty():
             return {"process": "bursty", **asdict(arrivals)}
         case np.ndarray():
-            data = base64.b64encode(zlib.compress(arrivals.astype("<f8").tobytes())).decode()
-            return {"process": "recorded", "shape": list(arrivals.shape), "data": data}
+            return {"process": "recorded", **_trace_to_json(arrivals)}
         case UnsavedProcess(name):
             return {"process": "custom", "name": name}
         case _:
@@ -142,13 +179,7 @@ def _arrivals_from_json(entry: dict[str, Any]) -> Arrivals:
         case "bursty":
             return Bursty(entry["on"], entry["off"], entry["law"])
         case "recorded":
-            shape = [whole_number("the trace's shape", size) for size in entry["shape"]]
-            check_trace(*shape)
-            size = 8 * math.prod(shape)
-            data = zlib.decompressobj().decompress(base64.b64decode(entry["data"]), size + 1)
-            if len(data) != size:
-                raise ValueError(f"the trace's data do not match its shape {shape}")
-            return np.frombuffer(data, dtype="<f8").reshape(shape)
+            return _trace_from_json(entry, check_trace)
         case "custom":
             return UnsavedProcess(entry["name"])
         case other:

@@ -1,11 +1,13 @@
 """Between the model's quantities and the flat float32 arrays that agents exchange with an env."""
 
 import math
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium.spaces import Box
 
+from abp_gym.model.relays import latencies
 from abp_gym.model.scenario import Scenario
 from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from abp_gym.utils.checks import float_array
@@ -15,23 +17,61 @@ HIGH = 2.0**100  # a finite bound that no episode reaches
 _FLOAT32 = np.dtype(np.float32)  # quicker to compare with than the type
 
 
-class Observation(NamedTuple):
-    """A decoded observation, in packets. A batch adds its leading axes to each shape."""
+class _ObservationTuple(NamedTuple):
+    queues: Floats
+    arrivals: Floats
+    capacity: Floats
+    first: Bools
 
-    queues: Floats  # (n, K)
-    arrivals: Floats  # (n, K) in the last slot
-    capacity: Floats  # (E,) in this slot
-    first: Bools  # () whether this is an episode's first slot
+
+class Observation(_ObservationTuple):
+    """A decoded observation, in packets. A batch adds its leading axes to each shape.
+
+    It unpacks into its first four attributes. `in_flight` is read by name.
+
+    Attributes:
+        queues: (n, K).
+        arrivals: (n, K) in the last slot.
+        capacity: (E,) in this slot.
+        first: () whether this is an episode's first slot.
+    """
+
+    def __new__(
+        cls, queues: Floats, arrivals: Floats, capacity: Floats, first: Bools, in_flight: Floats | None = None
+    ) -> Self:
+        seen = tuple.__new__(cls, (queues, arrivals, capacity, first))
+        if in_flight is not None:
+            seen.in_flight = in_flight
+        return seen
+
+    @cached_property
+    def in_flight(self) -> Floats:
+        """(R, K) packets on their way: latency - 1 rows for each link in turn, the latest sent first."""
+        *lanes, _, flows = np.shape(self.queues)
+        return np.zeros((*lanes, 0, flows))
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+        in_flight = changes.pop("in_flight", vars(self).get("in_flight"))
+        return type(self)(*super()._replace(**changes), in_flight)
+
+    __replace__ = _replace  # for copy.replace
 
 
 class Codec:
+    """The layout of one scenario's observations and actions."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._capacity = scenario.network.capacity
-        self._fades = scenario.fading is not None
+        self._varies = "under fading" if scenario.fading else None
+        if scenario.capacities is not None:
+            self._varies = "with recorded capacities"
         self._queues = scenario.rates.shape
         self._rates = (len(self._capacity), len(scenario.destinations))
         self.action_size = math.prod(self._rates)
-        self.observation_size = 2 * scenario.rates.size + len(self._capacity) + 1
+        self.relays = int((latencies(scenario) - 1).sum())
+        start = 2 * scenario.rates.size + len(self._capacity)
+        self.in_flight = slice(start, start + self.relays * self._rates[1])  # its place in an observation
+        self.observation_size = self.in_flight.stop + 1
         # The power of two next above the mean capacity: dividing by it loses no digit.
         self.unit = 2.0 ** math.frexp(max(self._capacity.mean(), 1e-9))[1]
 
@@ -56,9 +96,9 @@ class Codec:
 
     def _slot_capacity(self, capacity: Any) -> Floats:
         if capacity is None:
-            if self._fades:
+            if self._varies:
                 raise ValueError(
-                    "under fading an action is a share of this slot's capacity, so call "
+                    f"{self._varies} an action is a share of this slot's capacity, so call "
                     "encode(rates, decode(observation).capacity)"
                 )
             return self._capacity
@@ -74,10 +114,14 @@ class Codec:
                 f"an observation here has {self.observation_size} entries, not shape {values.shape}"
             )
         n, flows = self._queues
-        parts = _unpack(values.reshape(-1, self.observation_size), n, flows, self.unit)
+        parts = _unpack(values.reshape(-1, self.observation_size), n, self._rates[0], flows, self.unit)
         if values.ndim != 2:
             parts = tuple(part.reshape(values.shape[:-1] + part.shape[1:]) for part in parts)
-        return Observation(*parts)
+        seen = Observation._make(parts)
+        if self.relays:
+            amounts = np.multiply(values[..., self.in_flight], self.unit, dtype=np.float64)
+            seen.in_flight = amounts.reshape(*values.shape[:-1], self.relays, flows)
+        return seen
 
 
 def checked_actions(actions: Any, shape: tuple[int, ...]) -> Floats32:
@@ -119,11 +163,11 @@ def observe(
 
 
 @compiled
-def _unpack(observations: Floats32, n: int, flows: int, unit: float) -> tuple[Any, ...]:
+def _unpack(observations: Floats32, n: int, links: int, flows: int, unit: float) -> tuple[Any, ...]:
     """The inverse of `observe`: an Observation's fields."""
     lanes, cells = len(observations), n * flows
     queues, arrivals = np.empty((lanes, cells)), np.empty((lanes, cells))
-    capacity, first = np.empty((lanes, observations.shape[1] - 2 * cells - 1)), np.empty(lanes, np.bool_)
+    capacity, first = np.empty((lanes, links)), np.empty(lanes, np.bool_)
     for lane in range(lanes):
         for cell in range(cells):
             queues[lane, cell] = observations[lane, cell] * unit

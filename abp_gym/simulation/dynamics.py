@@ -20,9 +20,9 @@ def unrolled_flows(flows: int) -> Sized:
     return (0,) * flows if flows == 5 else ()
 
 
-def slot_workspace(nodes: int, links: int, flows: int, width: int) -> Floats:
-    """What one thread's `bid` and `advance` carve up."""
-    return workspace(_TOTALS + 4 * nodes * flows + links + links * flows, width)
+def slot_workspace(nodes: int, links: int, relays: int, flows: int, width: int) -> Floats:
+    """The scratch memory for one thread's calls of `bid` and `advance`."""
+    return workspace(_TOTALS + 4 * nodes * flows + links + (links + relays) * flows, width)
 
 
 @inlined
@@ -87,7 +87,7 @@ def advance(
     drops: Floats,  # (L, n * K), written if there is a buffer; or (L, 0)
     group_size: Sized,  # lanes that run together: 1, or a pack's width
     unrolled: Sized,  # from `unrolled_flows`
-    links: Ints,  # (E, 2)
+    links: Ints,  # (E, 4) sender, receiver, and the start and stop of the link's relays
     barred: Ints,  # the entries of an action for links that leave the flow's destination
     conserving: bool,
     queues: Floats,  # (L, n * K), updated
@@ -98,8 +98,12 @@ def advance(
     lost: Floats,  # (L, K), updated
     carried: Floats,  # (L, E), written
     slots: Ints,  # (L,), updated
+    in_flight: Floats | None,  # (L, R * K), updated. Given None, Numba compiles no code for latency.
 ) -> None:
-    """q' = max(0, q - out(x) + in(x) + a), where x = r min(1, q / out(r)), or r in the paper's dynamics."""
+    """q' = max(0, q - out(x) + in(x) + a), where x = r min(1, q / out(r)), or r in the paper's dynamics.
+
+    On a link with latency, x enters the first relay, and in(x) takes what leaves the last.
+    """
     flows, cells = len(unrolled) or len(sinks), len(hops)
     zero, sums = zero_for(group_size), carve(space, group_size, 0)
     q = carve(space, group_size, _TOTALS)
@@ -108,6 +112,7 @@ def advance(
     served = carve(space, group_size, _TOTALS + 3 * cells)
     worth = carve(space, group_size, _TOTALS + 4 * cells)
     shares = carve(space, group_size, _TOTALS + 4 * cells + len(links))
+    flying = carve(space, group_size, _TOTALS + 4 * cells + len(links) + len(links) * flows)
     a, x, link_total, flow_lost, excess = served, shares, worth, inflow, out  # reused once they are spent
     for first in range(0, len(lanes), len(group_size)):
         group = group_at(lanes, first, group_size)
@@ -138,18 +143,27 @@ def advance(
                 served[cell] = zero + 1.0
 
         # x = r * served, and in(x).
+        backlog = arrived = delivered = dropped = ever_dropped = progress = zero
+        if in_flight is not None:
+            gather(in_flight, group, flying)
         for link in range(len(links)):
             per_share, sender, receiver = worth[link], links[link, 0] * flows, links[link, 1] * flows
             total = zero
             for k in range(flows):
                 sent = shares[link * flows + k] * per_share * served[sender + k]
-                x[link * flows + k] = sent
-                inflow[receiver + k] += sent
+                x[link * flows + k] = landed = sent
+                if in_flight is not None:
+                    for relay in range(links[link, 2], links[link, 3]):
+                        backlog += landed
+                        landed, flying[relay * flows + k] = flying[relay * flows + k], landed
+                    progress += hops[sender + k] * (landed - sent)  # a hop counts when it ends
+                inflow[receiver + k] += landed
                 total += sent
             link_total[link] = total
+        if in_flight is not None:
+            scatter(in_flight, group, flying)
 
         # q', less what reached its destination.
-        backlog = arrived = delivered = dropped = ever_dropped = progress = zero
         for cell in sinks:
             delivered += inflow[cell]
             inflow[cell] = zero

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abp_gym.model.randomness import Bursty, Switching
+from abp_gym.model.relays import latencies
 from abp_gym.model.rewards import REWARDS, Totals
-from abp_gym.model.scenario import Scenario, finite_hops
+from abp_gym.model.scenario import Scenario, finite_hops, links_change
 from abp_gym.simulation.arrivals import arrival_source
 from abp_gym.simulation.capacities import Channels
 from abp_gym.simulation.codec import Codec, observe
@@ -30,7 +31,7 @@ class Slot(NamedTuple):
 
     lanes: Ints  # the lanes that ran; the others' entries are 0
     totals: Totals  # of (L,) arrays
-    moved: Floats  # (L, E, K) packets over each link; empty unless asked for
+    moved: Floats  # (L, E, K) packets sent on each link; empty unless asked for
     dropped: Floats  # (L, n, K) packets dropped from each queue; empty unless asked for
 
 
@@ -42,9 +43,10 @@ class Simulator:
         self.lanes = np.arange(lanes)
         self.slots = np.zeros(lanes, dtype=np.int64)  # (L,) slots run in this episode
         self.queues = np.zeros((lanes, n * flows))  # (L, n * K)
+        self.in_flight = np.zeros((lanes, self.codec.relays * flows))  # (L, R * K)
         self.arrivals = np.zeros((lanes, n * flows))  # (L, n * K) in the last slot
         self.capacity = np.tile(network.capacity, (lanes, 1))  # (L, E) in the coming slot
-        self.carried = np.zeros_like(self.capacity)  # (L, E) packets moved in the last slot
+        self.carried = np.zeros_like(self.capacity)  # (L, E) packets sent in the last slot
         self.lost = np.zeros((lanes, flows))  # (L, K) packets dropped in this episode
         self.silenced = np.zeros(self.capacity.shape, dtype=np.bool_)  # (L, E) in the last slot
         self.last_capacity = self.capacity  # (L, E) in the last slot
@@ -54,22 +56,26 @@ class Simulator:
         self.info_keys = INFO_KEYS if scenario.interference is None else (*INFO_KEYS, "silenced")
 
         self._source = arrival_source(scenario, lanes, self.trace_starts)
-        self._channels = Channels(scenario, lanes) if scenario.failures or scenario.fading else None
+        varies = scenario.failures or scenario.fading or links_change(scenario)
+        self._channels = Channels(scenario, lanes, self.trace_starts) if varies else None
         if self._channels:
             self.last_capacity = self.capacity.copy()
         self._medium = None if scenario.interference is None else medium(scenario)
         self._totals_shape = (len(Totals._fields), lanes)
         self._observations_shape = (lanes, self.codec.observation_size)
         hops = finite_hops(scenario)
-        width = WIDTH if lanes >= _FEWEST_PACKED and self.codec.action_size <= _LARGEST_PACKED else 1
-        threads = threads_for(min(lanes // width, lanes * self.codec.action_size // _WORK_PER_THREAD))
-        if not isinstance(scenario.arrivals, str | Switching | Bursty):
+        work = self.codec.action_size + self.in_flight.shape[1]
+        width = WIDTH if lanes >= _FEWEST_PACKED and work <= _LARGEST_PACKED else 1
+        threads = threads_for(min(lanes // width, lanes * work // _WORK_PER_THREAD))
+        if not isinstance(scenario.arrivals, str | Switching | Bursty) or scenario.capacities is not None:
             threads = 1  # a trace or a user's process may raise an error, which must stop every lane
-        self._spaces = [slot_workspace(n, len(network.links), flows, width) for _ in range(threads)]
+        sizes = n, len(network.links), self.codec.relays, flows
+        self._spaces = [slot_workspace(*sizes, width) for _ in range(threads)]
+        relays = latencies(scenario) - 1  # (E,)
         self._bid_operands = (  # the last arguments of `bid`
             (0,) * width,
             unrolled_flows(flows),
-            network.links.copy(),
+            np.column_stack([network.links, relays.cumsum() - relays, relays.cumsum()]),
             np.flatnonzero(hops[network.links[:, 0]] == 0),
             scenario.dynamics == "conserving",
             self.queues,
@@ -83,6 +89,7 @@ class Simulator:
             self.lost,
             self.carried,
             self.slots,
+            self.in_flight if self.codec.relays else None,
         )
         self._reward = REWARDS[scenario.reward]
         self._longest_route = float(hops.max())
@@ -95,9 +102,10 @@ class Simulator:
         self._source.restart(lanes, keys[:, :2])
         for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost, self.silenced):
             state[lanes] = 0
+        if self.codec.relays:
+            self.in_flight[lanes] = 0
         if self._channels:
-            self._channels.keys[lanes] = keys[:, 2]
-            self._channels.draw(lanes, self.slots, self.capacity, self.last_capacity)
+            self._channels.restart(lanes, keys[:, 2], self.slots, self.capacity, self.last_capacity)
 
     def step(self, actions: Floats32, lanes: Ints) -> Floats:
         """Run a slot in these lanes, with checked actions (L, E * K). Returns Totals as (7, L)."""
@@ -120,6 +128,8 @@ class Simulator:
         self, lanes: Ints, space: Floats, actions: Floats32, totals: Floats, moved: Floats, dropped: Floats
     ) -> None:
         """One thread's part of a slot."""
+        if self._channels:
+            self._channels.check_recorded(lanes, self.slots)
         self._source.draw(lanes, self.slots, self.arrivals)
         if self._medium is None:
             advance(lanes, space, actions, self.capacity, totals, moved, dropped, *self._operands)
@@ -131,7 +141,7 @@ class Simulator:
             advance(lanes, space, actions, usable, totals, moved, dropped, *self._operands)
             totals[_SILENCED][lanes] = counts
         if self._channels:
-            self._channels.draw(lanes, self.slots, self.capacity, self.last_capacity)
+            self._channels.advance(lanes, self.slots, self.capacity, self.last_capacity)
 
     @contextmanager
     def listening(self, listener: Callable[[Slot], None], detail: bool = False) -> Iterator[None]:
@@ -146,10 +156,16 @@ class Simulator:
         """(E,) the links that have failed. One that has only faded is not down."""
         return self._channels.down(lane) if self._channels else np.zeros_like(self.silenced[lane])
 
+    def positions(self, lane: int) -> Floats | None:
+        """(n, 2) where the nodes are in the coming slot, if they move."""
+        return self._channels.nodes.positions[lane] if self._channels and self._channels.nodes else None
+
     def observe(self) -> Floats32:
         """New observations (L, size)."""
         out = np.empty(self._observations_shape, np.float32)
         observe(out, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit)
+        if self.codec.relays:
+            out[:, self.codec.in_flight] = self.in_flight * (1 / self.codec.unit)
         return out
 
     def record(self, slots: int) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ MAX_LINKS = 1_000_000
 MAX_CELLS = 20_000_000  # links x flows, and nodes x flows
 MAX_TRACE_SLOTS = 10_000_000
 MAX_TRACE_CELLS = 100_000_000  # slots x nodes x flows
+MAX_LATENCY = 1000  # slots
 MAX_AMOUNT = 1e15  # a capacity, rate or arrival; sums of these stay finite in float32
 
 
@@ -21,3 +22,8 @@ def check_flows(nodes: int, links: int, flows: int) -> None:
 def check_trace(slots: int, nodes: int, flows: int) -> None:
     check_limit("slots in the trace", slots, MAX_TRACE_SLOTS)
     check_limit("slots x nodes x flows in the trace", slots * nodes * flows, MAX_TRACE_CELLS)
+
+
+def check_capacity_trace(slots: int, links: int) -> None:
+    check_limit("slots in the trace of capacities", slots, MAX_TRACE_SLOTS)
+    check_limit("slots x links in the trace of capacities", slots * links, MAX_TRACE_CELLS)
