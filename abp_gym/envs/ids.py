@@ -17,6 +17,8 @@ IDS: dict[str, dict[str, Any]] = {
     "BackpressureBackbone-v0": {"scenario": "abp_gym:backbone"},
     "BackpressureDatacentre-v0": {"scenario": "abp_gym:datacentre"},
     "BackpressureLarge-v0": {"scenario": "abp_gym:large"},
+    "BackpressureLongHaul-v0": {"scenario": "abp_gym:long-haul"},
+    "BackpressureMobile-v0": {"scenario": "abp_gym:mobile"},
 }
 
 

@@ -5,6 +5,7 @@ from abp_gym.model.headroom import cheapest_flows, solve_headroom
 from abp_gym.model.motion import Motion
 from abp_gym.model.randomness import NAMED_ARRIVALS
 from abp_gym.model.relays import latencies, relays, with_relays
+from abp_gym.model.routes import shortest_distances, shortest_routes
 from abp_gym.model.scenario import (
     finite_hops,
     knows_load,
@@ -29,6 +30,8 @@ __all__ = [
     "peak_capacity",
     "relays",
     "scenario_of",
+    "shortest_distances",
+    "shortest_routes",
     "solve_headroom",
     "with_relays",
 ]

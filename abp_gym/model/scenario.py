@@ -96,9 +96,7 @@ class Scenario:
                 )
             trace = checked_capacities(self.capacities, self.network)
             if (trace.any(axis=0) & (self.network.capacity == 0)).any():
-                raise ValueError(
-                    "the trace uses a link of capacity 0; give the trace to make_scenario"
-                )
+                raise ValueError("the trace uses a link of capacity 0; give the trace to make_scenario")
             self._set("capacities", trace)
         if self.motion is not None:
             if not isinstance(self.motion, Motion):

@@ -91,10 +91,10 @@ def make_scenario(
         unstated = default_capacity is None and capacities is not None and not isinstance(network, Network)
         on = read_network(network, 1.0 if unstated else default_capacity)  # the trace replaces that 1
         news += () if isinstance(network, Network) else on.notes
-        changes = (
-            _links_on_new_network(base, on, {*changes, *(() if capacities is None else ["capacities"])}, news)
-            | changes
-        )
+        for name, value in _links_on_new_network(base, on).items():
+            if value is None and {"latency": latency, "capacities": capacities}.get(name) is None:
+                news.append(f"dropped the scenario's {name}, since the new network has other links")
+            changes.setdefault(name, value)
     if capacities is not None:
         changes["capacities"] = checked_capacities(array_or_file("capacities", capacities), on)
         on = changes["network"] = with_recorded_capacity(on, changes["capacities"])
@@ -113,18 +113,15 @@ def make_scenario(
     return made
 
 
-def _links_on_new_network(
-    base: Scenario, network: Network, given: set[str], news: list[str]
-) -> dict[str, Any]:
-    """What becomes of the base's latencies, trace and motion, which describe its own links."""
-    if np.array_equal(network.links, base.network.links):
+def _links_on_new_network(base: Scenario, network: Network) -> dict[str, Any]:
+    """Changes to the base's latencies, trace and motion, which describe its own links. None drops one."""
+    old = base.network
+    if np.array_equal(network.links, old.links) and np.array_equal(network.capacity, old.capacity):
         return {}
-    changes: dict[str, Any] = {"latency": None, "capacities": None, "motion": None}
+    held = [name for name in ("latency", "capacities", "motion") if getattr(base, name) is not None]
+    changes = dict.fromkeys(held)
     if base.latency is not None and base.latency.min() == base.latency.max():
         changes["latency"] = base.latency[0]
-    for name, value in changes.items():
-        if value is None and getattr(base, name) is not None and name not in given:
-            news.append(f"dropped the scenario's {name}, since the new network has other links")
     return changes
 
 
@@ -140,9 +137,7 @@ def _at_load(scenario: Scenario, load: float) -> Scenario:
     if not scenario.rates.any():
         raise ValueError("there is no traffic for load to rescale")
     if not scenario.headroom:
-        raise ValueError(
-            "load cannot be set, since some of the traffic has no route over the links that exist"
-        )
+        raise ValueError("load cannot be set, since the links that exist leave some traffic no route")
     factor = load * scenario.headroom
     if isinstance(scenario.arrivals, np.ndarray):
         scaled = replace(scenario, arrivals=scenario.arrivals * factor)
