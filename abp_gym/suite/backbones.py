@@ -1,4 +1,4 @@
-"""Real backbones from topohub: which are for testing, which for training, and capacities for them."""
+"""Real backbones from topohub: those for testing, validation and training, and capacities for them."""
 
 from functools import cache
 
@@ -14,6 +14,7 @@ def _names(collection: str, names: str) -> tuple[str, ...]:
 
 
 TEST_BACKBONES = _names("sndlib", "polska nobel-eu") + _names("topozoo", "Aarnet Renater2010 Garr201201")
+VALIDATION_BACKBONES = _names("sndlib", "nobel-us") + _names("topozoo", "Ernet Bics")
 ID_BACKBONE = "topozoo/Rediris"  # BackpressureBackbone-v0's
 
 # One map for each operator. Left out are those above, the networks that the manual reports on (Abilene,

@@ -1,4 +1,4 @@
-"""Rebuild the stored data: `python -m abp_gym.suite.build [ids] [FAMILY ...]`, by default all of it.
+"""Rebuild the stored data: `python -m abp_gym.suite.build [ids] [FAMILY[:SPLIT] ...]`, by default all.
 
 Published scores rest on these files. If a rebuild changes one, that is a new version of the suite or id.
 """
@@ -15,7 +15,7 @@ from abp_gym.model.scenario import Scenario
 from abp_gym.scenarios.keywords import make_scenario
 from abp_gym.scenarios.storage import to_document
 from abp_gym.suite.backbones import ID_BACKBONE
-from abp_gym.suite.families import FAMILIES, SETTINGS, draw, stream
+from abp_gym.suite.families import SETTINGS, SPLITS, draw, stream
 from abp_gym.suite.storage import Record, pack, unpack, write_records
 from abp_gym.utils.checks import one_of
 
@@ -37,20 +37,20 @@ def id_scenario(family: str) -> Scenario:
     return scenario
 
 
-def task_scenario(family: str, index: int) -> Scenario:
-    return draw(family, stream("test", family, index), SETTINGS[family].test[index])
+def task_scenario(family: str, index: int, split: str = "test") -> Scenario:
+    return draw(family, stream(split, family, index), getattr(SETTINGS[family], split)[index])
 
 
-def task_record(family: str, index: int) -> Record:
-    packed = pack(task_scenario(family, index))
-    seed = 1000 * (FAMILIES.index(family) + 1) + index
+def task_record(family: str, index: int, split: str = "test") -> Record:
+    packed = pack(task_scenario(family, index, split))
+    seed = 1000 * (list(SETTINGS).index(family) + 1) + 100 * SPLITS.index(split) + index
     env = BackpressureEnv(scenario=unpack(packed))
     env.reset(seed=seed)
     action = env.action_space.sample()  # which has no bearing on the arrivals
     arrived = sum(env.step(action)[4]["arrived"] for _ in range(SLOTS))
     bound = float(clairvoyant_bound(env, seed=seed, slots=SLOTS, method="prices", progress=False))
     return {
-        "name": f"{family}-{index}",
+        "name": f"{family}-{index}" if split == "test" else f"{family}-{split}-{index}",
         "family": family,
         "scenario": packed,
         "seed": seed,
@@ -61,16 +61,19 @@ def task_record(family: str, index: int) -> Record:
 
 
 def main(parts: list[str]) -> None:
-    known = ("ids", *FAMILIES)
-    for part in [one_of("part", name, known) for name in parts or known]:
-        if part == "ids":
+    known = ("ids", *SETTINGS)
+    for part in parts or known:
+        name, _, chosen = part.partition(":")
+        if one_of("part", name, known) == "ids":
             for family in ID_NETWORKS:
                 text = json.dumps(to_document(id_scenario(family)), separators=(",", ":"))
                 write_whole(Path(__file__).parents[1] / "scenarios" / f"{family}.json", text + "\n")
-        else:
-            records = [task_record(part, index) for index in range(len(SETTINGS[part].test))]
-            write_records(part, records)
-            print(part, *(record["bound"] for record in records), flush=True)
+            continue
+        for split in [one_of("split", chosen, SPLITS)] if chosen else SPLITS:
+            count = len(getattr(SETTINGS[name], split))
+            records = [task_record(name, index, split) for index in range(count)]
+            write_records(name, split, records)
+            print(name, split, *(record["bound"] for record in records), flush=True)
 
 
 if __name__ == "__main__":

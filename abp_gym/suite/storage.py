@@ -1,4 +1,4 @@
-"""A family's test tasks as one compressed JSON document, so that no sampler or solver can change them.
+"""A family's tasks are stored as compressed JSON, so that no sampler or solver can change them.
 
 Of a backbone, only what was drawn is stored. Its links and demands are read from topohub, and checked.
 """
@@ -13,30 +13,32 @@ from abp_gym.files.documents import check_document, write_whole
 from abp_gym.model.network import Network
 from abp_gym.model.scenario import Scenario
 from abp_gym.scenarios.storage import from_document, to_document
-from abp_gym.suite.backbones import TEST_BACKBONES, demand_matrix, topology
-
-NAME = "routing-v1"
-"""The suite's name. A change in its tasks or bounds takes a new version."""
+from abp_gym.suite.backbones import TEST_BACKBONES, VALIDATION_BACKBONES, demand_matrix, topology
+from abp_gym.suite.families import first_suite
 
 _FORMAT = 1
-_FOLDER = Path(__file__).with_name(NAME)
 
 Record = dict[str, Any]  # a Task's fields, with the scenario packed
 
 
-def read_records(family: str) -> list[Record]:
-    document = json.loads(gzip.decompress((_FOLDER / f"{family}.json.gz").read_bytes()))
+def read_records(family: str, split: str) -> list[Record]:
+    document = json.loads(gzip.decompress(_file(family, split).read_bytes()))
     return check_document(document, "tasks", _FORMAT)["tasks"]
 
 
-def write_records(family: str, records: list[Record]) -> None:
+def write_records(family: str, split: str, records: list[Record]) -> None:
     text = json.dumps({"kind": "tasks", "format": _FORMAT, "tasks": records}, allow_nan=False)
-    write_whole(_FOLDER / f"{family}.json.gz", gzip.compress(text.encode(), mtime=0))
+    write_whole(_file(family, split), gzip.compress(text.encode(), mtime=0))
+
+
+def _file(family: str, split: str) -> Path:
+    return Path(__file__).with_name(first_suite(family) if split == "test" else split) / f"{family}.json.gz"
 
 
 def pack(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's document, less what `unpack` can read from topohub."""
     document, network = to_document(scenario), scenario.network
-    if network.name not in TEST_BACKBONES:
+    if network.name not in TEST_BACKBONES + VALIDATION_BACKBONES:
         return document
     import topohub
 
@@ -54,7 +56,7 @@ def unpack(document: dict[str, Any]) -> Scenario:
     network = topology(document["network"]["name"])
     if _digest(network) != document["topohub"]["digest"]:
         raise ValueError(
-            f"topohub's {network.name} is not the network that {NAME} was built on; "
+            f"topohub's {network.name} is not the network that the suite was built on; "
             f"install topohub=={document['topohub']['version']}"
         )
     read = {"nodes": network.nodes, "links": network.links, "positions": network.positions}
@@ -65,6 +67,6 @@ def unpack(document: dict[str, Any]) -> Scenario:
 
 
 def _digest(network: Network) -> str:
-    """Of all that a task takes from topohub and that bears on a score."""
+    """A digest of all that a task takes from topohub and that bears on a score."""
     content = json.dumps([len(network.nodes), network.links.tolist(), sorted(network.demands)])
     return hashlib.sha256(content.encode()).hexdigest()

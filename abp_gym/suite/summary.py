@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym.suite.families import FAMILIES, SETTINGS
-from abp_gym.suite.storage import NAME
+from abp_gym.suite.families import FAMILIES, NAME, SETTINGS
 from abp_gym.suite.task import Outcome, tasks
 from abp_gym.utils.arrays import Floats
 
@@ -78,10 +77,10 @@ class Score:
     @property
     def partial(self) -> bool:
         """Whether tasks were left out, so that this is not the suite's score."""
-        return len({each.task for each in self.outcomes}) < sum(len(each.test) for each in SETTINGS.values())
+        return len({each.task for each in self.outcomes}) < 5 * len(FAMILIES)
 
     def _by_family(self) -> dict[str, Floats]:
-        scores = {name: [each.score for each in self.outcomes if each.family == name] for name in FAMILIES}
+        scores = {name: [each.score for each in self.outcomes if each.family == name] for name in SETTINGS}
         return {name: np.array(values) for name, values in scores.items() if values}
 
     def __repr__(self) -> str:
@@ -91,7 +90,13 @@ class Score:
         return f"<Score: {self.score:.3f} ({low:.3f} to {high:.3f}) on {part}{failed}>"
 
 
-def score(make_agent: Callable[[Any], Any], *, families: str | Iterable[str] = FAMILIES) -> Score:
+def score(
+    make_agent: Callable[[Any], Any],
+    *,
+    families: str | Iterable[str] | None = None,
+    suite: str = NAME,
+    split: str = "test",
+) -> Score:
     """Run an agent on the test tasks, in this process. `abp-gym score` adds workers and resuming.
 
     Args:
@@ -104,7 +109,7 @@ def score(make_agent: Callable[[Any], Any], *, families: str | Iterable[str] = F
             "each task is another network, so give a class or a function that makes an agent for an env, "
             f"not {make_agent!r}"
         )
-    return Score(tuple(task.run(make_agent) for task in tasks(families)))
+    return Score(tuple(task.run(make_agent) for task in tasks(families, suite=suite, split=split)))
 
 
 def _interquartile_mean(scores: Floats) -> Floats:

@@ -13,7 +13,7 @@ from abp_gym.evaluation.episodes import evaluate
 from abp_gym.evaluation.policies import as_predict, warn_of_other_scale
 from abp_gym.model.scenario import Scenario, scenario_of
 from abp_gym.scenarios.storage import to_document
-from abp_gym.suite.families import FAMILIES
+from abp_gym.suite.families import NAME, SPLITS, chosen_families
 from abp_gym.suite.storage import read_records, unpack
 from abp_gym.utils.checks import one_of, whole_number
 
@@ -65,6 +65,8 @@ class Task:
     slots: int
     arrived: float
     bound: float
+    suite: str = NAME
+    split: str = "test"
 
     def run(self, make_agent: Callable[[Any], Any]) -> Outcome:
         """Play the episode with the agent that `make_agent(env)` gives. An exception makes it score 0."""
@@ -97,18 +99,28 @@ class Task:
         return Outcome(self.name, self.family, self.bound, result.backlog, rounds, sum(usual) / len(usual))
 
 
-def tasks(families: str | Iterable[str] = FAMILIES) -> tuple[Task, ...]:
-    """The test tasks of these families, in the suite's order. Never train or tune on them."""
-    names = [families] if isinstance(families, str) else families
-    chosen = {one_of("family", name, FAMILIES) for name in names}
-    if not chosen:
-        raise ValueError(f"give at least one family of {', '.join(FAMILIES)}")
-    return tuple(task for family in FAMILIES if family in chosen for task in _stored_tasks(family))
+def tasks(
+    families: str | Iterable[str] | None = None, *, suite: str = NAME, split: str = "test"
+) -> tuple[Task, ...]:
+    """A suite's stored tasks, in its order. Tune on the validation split, and never on the tests.
+
+    Args:
+        families: by default, all of `SUITES[suite]`.
+        suite: "routing-v1" or "routing-v2".
+        split: "test", with 5 tasks in a family, or "validation", with 3.
+    """
+    one_of("split", split, SPLITS)
+    return tuple(
+        task for family in chosen_families(families, suite) for task in _stored(family, suite, split)
+    )
 
 
 @functools.cache
-def _stored_tasks(family: str) -> list[Task]:
-    return [Task(scenario=unpack(record.pop("scenario")), **record) for record in read_records(family)]
+def _stored(family: str, suite: str, split: str) -> list[Task]:
+    return [
+        Task(scenario=unpack(record.pop("scenario")), **record, suite=suite, split=split)
+        for record in read_records(family, split)
+    ]
 
 
 def _reason(error: Exception) -> str:

@@ -60,7 +60,7 @@ def test_every_task_has_its_traffic_and_a_bound_above_its_hops():
 
 @pytest.mark.parametrize("change", ["link", "demand"])
 def test_a_change_in_topohub_is_refused(change, monkeypatch):
-    packed = storage.read_records("backbone")[0]["scenario"]
+    packed = storage.read_records("backbone", "test")[0]["scenario"]
     assert packed["network"]["links"] is None and packed["rates"] is None  # topohub's data are not copied
     with pytest.warns(ResourceWarning):
         polska = topohub.get("sndlib/polska")
@@ -124,7 +124,7 @@ def test_an_episode_that_is_not_the_tasks_scores_0():
 
 def test_a_score_above_1_is_an_error(monkeypatch):
     wrong = replace(suite.tasks("paper")[0], bound=1e9)
-    monkeypatch.setattr(suite.summary, "tasks", lambda families: [wrong])
+    monkeypatch.setattr(suite.summary, "tasks", lambda *_, **__: [wrong])
     with pytest.raises(ValueError, match=r"paper-0, .* is below the bound"):
         suite.score(Flood)
 
