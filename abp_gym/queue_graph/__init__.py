@@ -1,1 +1,19 @@
-"""The queue graph: a vertex for each queue, and an edge for each link and flow."""
+"""The queue graph: a vertex for each node and flow, and an edge for each link and flow."""
+
+from abp_gym.queue_graph.allocation import PASSES, Array, ArrayOperations, allocate
+from abp_gym.queue_graph.codec import GraphCodec, checked_scores
+from abp_gym.queue_graph.inputs import EDGE_INPUTS, INPUTS_FORMAT, NODE_INPUTS, WIRED_GAIN, Graph, graph_of
+from abp_gym.queue_graph.agent import QueueGraphAgent
+from abp_gym.queue_graph.topology import (
+    FlatObservation, Topology, columns, flattened, joined, topology_of, total,
+)
+from abp_gym.queue_graph.wired import (
+    finite_distances, floored_capacity, mean_arrivals, route_inputs, route_topology, squash, wired_prior,
+)
+
+__all__ = [
+    "EDGE_INPUTS", "INPUTS_FORMAT", "NODE_INPUTS", "PASSES", "WIRED_GAIN", "Array", "ArrayOperations",
+    "FlatObservation", "Graph", "GraphCodec", "QueueGraphAgent", "Topology", "allocate", "checked_scores", "columns",
+    "finite_distances", "flattened", "floored_capacity", "graph_of", "joined", "mean_arrivals", "route_inputs",
+    "route_topology", "squash", "topology_of", "total", "wired_prior",
+]

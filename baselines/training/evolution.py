@@ -1,44 +1,67 @@
-"""Evolution strategies, for wireless weights: the greedy schedule has no gradient to follow."""
+"""Training by evolution strategies, for scenarios with no gradient to follow, as under a greedy schedule."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from abp_gym import BackpressureEnv, Scenario, evaluate
 from abp_gym.evaluation import episode_slots
-from baselines.agents.learned.graph import GRAPH
 from baselines.agents.learned.operations import Weights
-from baselines.agents.learned.router import Router
 from baselines.training.optimiser import cooling
+from baselines.training.weights import Trainable, arrays
 
-_SLOTS = 60
-_NOISE = 0.03
-_RATE = 0.0015
 _LARGEST_GAP = 0.1  # between a pair's log backlogs; a larger one counts no more
 
 
-class Search:
-    """One set of the graph router's weights, and the scenarios that it is tried on."""
+class EvolutionSettings(NamedTuple):
+    """How random changes of the weights are tried and followed, in the router's `noise_scales`."""
 
-    def __init__(self, weights: Weights, scenarios: Iterator[Scenario], rng: np.random.Generator) -> None:
-        self._weights, self._scenarios, self._rng = weights, scenarios, rng
+    rate: float  # the largest step
+    noise: float  # the deviation of a change that is tried
+    slots: int  # in an episode
 
-    def weights(self) -> Weights:
-        return self._weights
+
+class EvolutionTrainer:
+    """Improves a router's weights for one medium by trying antithetic pairs of random changes."""
+
+    def __init__(
+        self,
+        settings: EvolutionSettings,
+        router: Trainable,
+        medium: str,
+        scenarios: Iterator[Scenario],
+        rng: np.random.Generator,
+    ) -> None:
+        self._settings, self._router, self._scenarios, self._rng = settings, router, scenarios, rng
+        self._medium, self._weights = medium, arrays(router.parameters[medium])
+
+    @cached_property
+    def _scales(self) -> Weights:
+        """Each weight's unit of noise. It is found on first use, since other training may come before."""
+        return self._router.noise_scales(self._medium)
 
     def update(self, progress: float) -> int:
-        """Try a random change and its opposite, and step toward the better. Returns the slots run."""
-        env, seed = BackpressureEnv(scenario=next(self._scenarios)), int(self._rng.integers(2**40, 2**41))
-        change = {name: self._rng.standard_normal(shape, np.float32) for name, shape in GRAPH.shapes.items()}
-        slots = episode_slots(env.scenario, None, _SLOTS)
+        """Play a random change and its opposite on the same traffic, and step toward the better.
 
-        def moved(step: float) -> Weights:
-            return {name: array + np.float32(step) * change[name] for name, array in self._weights.items()}
+        Returns the slots that were run.
+        """
+        settings, rng, scales = self._settings, self._rng, self._scales
+        env, seed = BackpressureEnv(scenario=next(self._scenarios)), int(rng.integers(2**40, 2**41))
+        slots = episode_slots(env.scenario, None, settings.slots)
+        start = {name: array.copy() for name, array in self._weights.items()}
+        change = {name: scales[name] * rng.standard_normal(start[name].shape, np.float32) for name in start}
+
+        def move(step: float) -> None:
+            for name, array in self._weights.items():
+                array[...] = start[name] + np.float32(step) * change[name]
 
         def cost(step: float) -> float:
-            result = evaluate(Router(env, GRAPH, moved(step)), env, episodes=1, slots=slots, seed=seed)
+            move(step)
+            result = evaluate(self._router.agent(env), env, episodes=1, slots=slots, seed=seed)
             return float(np.log(result.undelivered.mean() + 1e-9))
 
-        gap = np.clip((cost(_NOISE) - cost(-_NOISE)) / _LARGEST_GAP, -1, 1)
-        self._weights = moved(-_RATE * cooling(progress) * gap)
+        gap = np.clip((cost(settings.noise) - cost(-settings.noise)) / _LARGEST_GAP, -1, 1)
+        move(-settings.rate * cooling(progress) * gap)
         return 2 * slots

@@ -1,24 +1,14 @@
-"""How the routers' weights start, and how they follow their gradients."""
+"""How the routers' weights follow their gradients."""
 
 import numpy as np
 import torch
 
 from abp_gym.utils import Floats, Floats32
-from baselines.agents.learned.operations import Weights
 
-# A small output starts the policy near backpressure, and small messages keep the states in range.
-_GAINS = {"out": 0.1, "ahead": 0.5, "behind": 0.5, "around": 0.5, "past": 0.5}
-_LONGEST = 0.03
+_LONGEST = 0.03  # the length to which a gradient is clipped
 _FAST, _SLOW = 0.9, 0.99  # how much of the past Adam's two averages keep
 _REFRESH = 10  # steps between eigenvectors
-_MOST_ROTATED = 64  # rows; the weights for each link and flow have too many
-
-
-def first_weights(shapes: dict[str, tuple[int, ...]], rng: np.random.Generator) -> Weights:
-    deviations = {
-        name: _GAINS.get(name.rstrip("012"), 1) * shape[0] ** -0.5 for name, shape in shapes.items()
-    }
-    return {name: rng.normal(0, deviations[name], shape).astype(np.float32) for name, shape in shapes.items()}
+_MOST_ROTATED = 64, 512  # rows and columns; along a longer axis, eigenvectors cost too much
 
 
 def cooling(progress: float) -> float:
@@ -29,21 +19,18 @@ def cooling(progress: float) -> float:
 class Optimiser:
     """SOAP (Vyas et al., 2024), on gradients of at most one length, since those through time may explode."""
 
-    def __init__(self, weights: Weights) -> None:
-        self.tensors = {name: torch.tensor(array, requires_grad=True) for name, array in weights.items()}
-        self.updates = 0
-        self._moments = {name: _Moments(array.shape) for name, array in weights.items()}
-
-    def weights(self) -> Weights:
-        return {name: tensor.detach().numpy().copy() for name, tensor in self.tensors.items()}
+    def __init__(self, parameters: dict[str, torch.Tensor]) -> None:
+        self.parameters, self.updates = parameters, 0
+        self._moments = {name: _Moments(tensor.shape or (1,)) for name, tensor in parameters.items()}
 
     def update(self, loss: torch.Tensor, rate: float) -> None:
+        """Change the parameters in place, by one step down the gradient of this loss."""
         self.updates += 1
-        if not loss.requires_grad:  # an episode's last few slots may all be untaught
+        if not loss.requires_grad:  # an episode's last few slots may have no gradient
             return
         loss.backward()
-        finite = torch.nn.utils.clip_grad_norm_(self.tensors.values(), _LONGEST).isfinite()
-        for name, tensor in self.tensors.items():
+        finite = torch.nn.utils.clip_grad_norm_(self.parameters.values(), _LONGEST).isfinite()
+        for name, tensor in self.parameters.items():
             if finite and tensor.grad is not None:
                 tensor.detach().numpy()[...] -= rate * self._moments[name].step(tensor.grad.numpy())
             tensor.grad = None
@@ -56,7 +43,7 @@ class _Moments:
         rows, columns = int(np.prod(shape[:-1])), shape[-1]
         self._steps = 0
         self._mean, self._square = np.zeros((2, rows, columns))  # the second is in the eigenvectors
-        self._sides = [0, 1] if rows <= _MOST_ROTATED else [1]
+        self._sides = [side for side in (0, 1) if self._mean.shape[side] <= _MOST_ROTATED[side]]
         self._covariance = {side: np.zeros((self._mean.shape[side],) * 2) for side in self._sides}
         self._basis = {side: np.eye(self._mean.shape[side]) for side in self._sides}
 
@@ -78,4 +65,5 @@ class _Moments:
 
 
 def _rotated(matrix: Floats, basis: dict[int, Floats]) -> Floats:
-    return (basis[0].T @ matrix if 0 in basis else matrix) @ basis[1]
+    matrix = basis[0].T @ matrix if 0 in basis else matrix
+    return matrix @ basis[1] if 1 in basis else matrix

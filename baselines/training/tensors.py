@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from abp_gym.queue_graph import Array
 from abp_gym.utils import Floats32, Ints, compiled
-from baselines.agents.learned.operations import Array, Operations
+from baselines.agents.learned.operations import Operations
 
 NUMPY = Operations()
 

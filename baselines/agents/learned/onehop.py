@@ -3,10 +3,10 @@
 import numpy as np
 
 from abp_gym import Scenario
-from abp_gym.model import finite_hops
-from baselines.agents.learned.layout import Layout, columns, distances, layout
-from baselines.agents.learned.operations import Array, Operations, Weights, squash, total
-from baselines.agents.learned.policy import Policy, Scores, Slot
+from abp_gym.model import finite_hops, latencies
+from abp_gym.queue_graph import Array, FlatObservation, Topology, columns, finite_distances, squash, topology_of, total
+from baselines.agents.learned.operations import Operations, Weights
+from baselines.agents.learned.policy import EdgeScores, Policy
 
 HIDDEN = 24
 _SHAPES = {
@@ -20,13 +20,13 @@ _SHAPES = {
 # "offsets" (E, K, HIDDEN) is optional. It lets a router trained for one network tell its links apart.
 
 
-def _layout(scenario: Scenario) -> Layout:
+def _topology(scenario: Scenario) -> Topology:
     network, hops = scenario.network, finite_hops(scenario)
     senders, receivers = network.links.T
     unit = max(network.capacity.mean(), 1e-9)
     capacity = network.capacity[:, None] / unit
-    length = 1 / np.maximum(capacity, 0.01)
-    distance = distances(scenario, length[:, 0])
+    length = latencies(scenario)[:, None] / np.maximum(capacity, 0.01)
+    distance = finite_distances(scenario, length[:, 0])
     gain = distance[senders] - distance[receivers]
     onward = np.full(hops.shape, 0.01)  # the capacity of a node's links that lead closer
     np.add.at(onward, senders, capacity * (hops[receivers] < hops[senders]))
@@ -43,35 +43,35 @@ def _layout(scenario: Scenario) -> Layout:
         squash(capacity / onward[senders]),
     )
     units = {"scale": np.full(hops.size, unit), "link unit": np.full(len(senders), unit)}
-    return layout(scenario, {"fixed": fixed, "onward": onward.ravel(), **units})
+    return topology_of(scenario, {"fixed": fixed, "onward": onward.ravel(), **units})
 
 
-def _scores(ops: Operations, weights: Weights, plan: Layout, slot: Slot, memory: tuple[Array, ...]) -> Scores:
-    """The network's output plus the backpressure q_i - q_j.
+def _scores(ops: Operations, weights: Weights, topology: Topology, seen: FlatObservation, memory: tuple[Array, ...]) -> EdgeScores:
+    """Score each edge by the network's output plus the backpressure q_i - q_j.
 
     The network's inputs are bounded, so its output is too, and long queues are routed as BP routes them.
     """
-    q, room = slot.queues / plan.facts["scale"], slot.capacity / plan.facts["link unit"] + 1e-6
-    others = total(q, plan.node, plan.nodes)[plan.node] - q
-    at_nodes = ops.constant(squash(np.stack([q, q / 8, others / 4, q / plan.facts["onward"]], axis=-1)))
-    here, inputs = q[plan.sender], weights["queues"]
-    at_pairs = ops.constant(np.concatenate([plan.facts["fixed"], [squash(here / room[plan.link])]]).T)
-    first = ops.dense(at_pairs, ops.stacked(weights["fixed"], inputs[8:]))
+    q, room = seen.queues / topology.facts["scale"], seen.capacity / topology.facts["link unit"] + 1e-6
+    others = total(q, topology.node, topology.nodes)[topology.node] - q
+    at_nodes = ops.constant(squash(np.stack([q, q / 8, others / 4, q / topology.facts["onward"]], axis=-1)))
+    here, inputs = q[topology.sender], weights["queues"]
+    at_edges = ops.constant(np.concatenate([topology.facts["fixed"], [squash(here / room[topology.link])]]).T)
+    first = ops.dense(at_edges, ops.stacked(weights["fixed"], inputs[8:]))
     if "offsets" in weights:
         offsets = weights["offsets"].reshape(-1, HIDDEN)
         first = (first.reshape(-1, *offsets.shape) + offsets).reshape(-1, HIDDEN)
     first = ops.layer(
         first,
-        (ops.dense(at_nodes, inputs[:4]), plan.sender),
-        (ops.dense(at_nodes, inputs[4:8]), plan.receiver),
+        (ops.dense(at_nodes, inputs[:4]), topology.sender),
+        (ops.dense(at_nodes, inputs[4:8]), topology.receiver),
     )
     # Flows count as rivals for the link by their share of the queue that waits for it.
-    demand = here * plan.usable
-    presence: Array = demand / (total(demand, plan.link, plan.links) + room)[plan.link]
-    rivals = ops.dense(ops.pool(first, presence, plan.link, plan.links), weights["rivals"]) + weights["bias"]
-    second = ops.layer(ops.dense(first, weights["own"]), (rivals, plan.link))
-    score = ops.dense(second, 4 * weights["out"][:, 0]) + ops.constant(here - q[plan.receiver])
-    return Scores(score, memory)
+    demand = here * topology.usable
+    presence: Array = demand / (total(demand, topology.link, topology.links) + room)[topology.link]
+    rivals = ops.dense(ops.pool(first, presence, topology.link, topology.links), weights["rivals"]) + weights["bias"]
+    second = ops.layer(ops.dense(first, weights["own"]), (rivals, topology.link))
+    score = ops.dense(second, 4 * weights["out"][:, 0]) + ops.constant(here - q[topology.receiver])
+    return EdgeScores(score, memory)
 
 
-ONE_HOP = Policy(rounds=1, passes=1, shapes=_SHAPES, memory=(), layout=_layout, scores=_scores)
+ONE_HOP = Policy(rounds=1, passes=1, shapes=_SHAPES, memory=(), topology=_topology, scores=_scores)

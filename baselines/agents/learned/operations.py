@@ -1,29 +1,18 @@
 """The few operations that the policies are written in, so that they run in NumPy and train in PyTorch."""
 
-from typing import Any
-
 import numpy as np
 
+from abp_gym.queue_graph import Array, ArrayOperations
 from abp_gym.utils import Floats32, Ints, compiled
 
-Array = Any  # a float32 array, or a tensor in training
 Weights = dict[str, Array]
 
 
-class Operations:
-    """In NumPy. Training overrides each one. Arguments annotated as NumPy arrays carry no gradient."""
+class Operations(ArrayOperations):
+    """The layers of the shipped routers in NumPy. Training overrides each with PyTorch's."""
 
     def __init__(self, lanes: int = 1) -> None:
         self._lanes = lanes
-
-    def constant(self, x: Floats32) -> Array:
-        return x
-
-    def value(self, x: Array) -> Floats32:
-        return x
-
-    def exp(self, x: Array) -> Array:
-        return np.exp(x)
 
     def bounded(self, x: Array) -> Array:
         return x.clip(-1, 1)
@@ -35,15 +24,8 @@ class Operations:
         """x @ matrix, one product for each lane, so that a lane's result does not depend on the others."""
         return (x.reshape(self._lanes, -1, x.shape[-1]) @ matrix).reshape(len(x), *matrix.shape[1:])
 
-    def take(self, x: Array, index: Ints) -> Array:
-        return x.take(index, axis=0)
-
-    def total(self, x: Array, index: Ints, size: int) -> Array:
-        """(size,) the sum of the entries of x that have each index."""
-        return total(x, index, size)
-
     def pool(self, x: Array, weight: Floats32, index: Ints, size: int) -> Array:
-        """(size, width) the weighted sum of the rows of x that have each index."""
+        """The weighted sum (size, width) of the rows of x that have each index."""
         pooled = np.zeros((size, x.shape[1]), dtype=np.float32)
         _pool(x, weight, index, pooled)
         return pooled
@@ -53,15 +35,6 @@ class Operations:
         for number, (rows, index) in enumerate(terms, start=1):
             _add_rows(x, rows, index, np.float32(0 if number == len(terms) else -np.inf))
         return x
-
-
-def total(x: Floats32, index: Ints, size: int) -> Floats32:
-    return np.bincount(index, x, size).astype(np.float32)
-
-
-def squash(x: Array) -> Array:
-    """From [0, inf) to [0, 1)."""
-    return x / (1 + x)
 
 
 @compiled

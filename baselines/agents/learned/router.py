@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym import Agent, Observation
+from abp_gym import Agent, Observation, UnsupportedScenario
 from abp_gym.evaluation import Memory
 from abp_gym.model import scenario_of
-from abp_gym.utils import Floats32
+from abp_gym.queue_graph import QueueGraphAgent, allocate, flattened, joined
+from abp_gym.utils import Floats32, Ints
 from baselines.agents.learned.graph import GRAPH
-from baselines.agents.learned.layout import joined
 from baselines.agents.learned.onehop import ONE_HOP
 from baselines.agents.learned.operations import Operations, Weights
-from baselines.agents.learned.policy import Policy, Slot, allocate
+from baselines.agents.learned.policy import Policy
 from baselines.agents.learned.storage import load_graph_weights, load_weights, medium_of
 from baselines.agents.schedule import Schedule
 from baselines.agents.shares import to_actions
@@ -23,34 +23,45 @@ SHIPPED = Path(__file__).with_name("weights.npz")
 SHIPPED_GRAPH = Path(__file__).with_name("graph.npz")
 
 
+class Prior(QueueGraphAgent):
+    """The hand-made router to which a model's scores are added, alone. It shows what learning has added.
+
+    On wired links it favours those that gain distance, plus backpressure. Under interference it is
+    `mesh-router` before training.
+    """
+
+    rounds = 1
+
+    def scores(self, x: Floats32, edge_index: Ints, edge_attr: Floats32) -> Floats32:
+        return np.zeros(len(edge_attr), dtype=np.float32)
+
+
 class Router(Agent):
-    """A policy with its weights."""
+    """An agent that runs one of the shipped kinds of policy with the given weights."""
 
     def __init__(self, env: Any, policy: Policy, weights: Weights) -> None:
         super().__init__(env)
         self.rounds = policy.rounds
         self._policy, self._weights = policy, weights
-        self._lane = self._plan = policy.layout(self.scenario)
+        self._lane = self._lanes = policy.topology(self.scenario)
         self._schedule = Schedule(self.scenario)
 
     def act(self, seen: Observation, memory: Memory) -> tuple[Floats32, Memory]:
         lanes, policy = len(seen.first), self._policy
-        if self._plan.links != lanes * self._lane.links:
-            self._plan = joined([self._lane] * lanes)
-        ops, plan = Operations(lanes), self._plan
-        slot = Slot(
-            *(part.astype(np.float32).ravel() for part in (seen.queues, seen.arrivals, seen.capacity))
-        )
-        past = tuple(np.zeros((len(slot.queues), *shape), dtype=np.float32) for shape in policy.memory)
-        for flat, old in zip(past, memory or (), strict=False):
-            flat.reshape(old.shape)[~seen.first] = old[~seen.first]
-        score, kept = policy.scores(ops, self._weights, plan, slot, past)
-        if plan.wireless:
-            pressures = (score * plan.usable).astype(np.float64).reshape(*seen.capacity.shape, -1)
+        if self._lanes.links != lanes * self._lane.links:
+            self._lanes = joined([self._lane] * lanes)
+        ops, topology = Operations(lanes), self._lanes
+        flat = flattened(seen)
+        past = tuple(np.zeros((len(flat.queues), *shape), dtype=np.float32) for shape in policy.memory)
+        for new, old in zip(past, memory or (), strict=False):
+            new.reshape(old.shape)[~seen.first] = old[~seen.first]
+        score, kept = policy.scores(ops, self._weights, topology, flat, past)
+        if topology.wireless:
+            pressures = (score * topology.usable).astype(np.float64).reshape(*seen.capacity.shape, -1)
             rates = self._schedule.by_pressure(pressures, seen.queues, seen.capacity)
             shares = to_actions(rates, seen.capacity)
         else:
-            shares = allocate(ops, plan, score, slot.queues, slot.capacity, policy.passes)
+            shares = allocate(ops, topology, score, flat.queues, flat.capacity, policy.passes)
         return shares.reshape(lanes, -1), tuple(part.reshape(lanes, -1) for part in kept) or None
 
 
@@ -68,7 +79,7 @@ class LearnedRouter(Router):
         super().__init__(env, ONE_HOP, stored)
         pairs = len(self.scenario.network.links), len(self.scenario.destinations)
         if "offsets" in stored and stored["offsets"].shape[:2] != pairs:
-            raise ValueError(f"{weights} was trained for another network")
+            raise UnsupportedScenario(f"{weights} was trained for another network")
 
 
 class GraphRouter(Router):

@@ -1,0 +1,104 @@
+"""The inputs that a user's model gets, by name. They are a stored format, since its weights depend on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abp_gym.queue_graph.topology import FlatObservation, Topology, total
+from abp_gym.queue_graph.wired import route_inputs, squash
+from abp_gym.queue_graph.wireless import WIRELESS_INPUTS
+from abp_gym.utils.arrays import Bools, Floats32, Ints
+
+INPUTS_FORMAT = 1
+WIRED_GAIN = 4.0  # on a model's output, since the wired prior spans -3 to 3; the wireless one is near 1
+
+NODE_INPUTS = {
+    "destination": "1 at the flow's destination, and 0 elsewhere.",
+    "hops": "The fewest links to the destination.",
+    "degree": "The number of links into the node.",
+    "queue": "The queue over its width, with most resolution for short queues.",
+    "log_queue": "The logarithm of 1 + the queue over its width.",
+    "drain_time": "The queue over the capacity that leads on toward the destination in this slot.",
+    "onward_capacity": "The capacity that leads on toward the destination in this slot, over the width.",
+    "arrivals": "The last slot's arrivals, over the width.",
+    "mean_arrivals": "A running mean of the arrivals (weight 0.1), over the width.",
+    "node_load": "All of the node's queues, over all the capacity that leaves it in this slot.",
+    "in_flight": "The packets in flight toward this queue, over its width.",
+    "landing": "The packets in flight that join this queue at the end of the slot, over its width.",
+    "interference": "1 if links interfere, and 0 on a wired network.",
+}
+"""The name and meaning of each column of `x`, in order."""
+
+_COMMON_INPUTS = {
+    "up": "1 if the link has capacity in this slot, and 0 if it has failed or is out of range.",
+    "latency": "Half the logarithm of the link's latency in slots.",
+    "in_flight": "The flow's packets in flight on the link, over the most that it can hold.",
+}
+_WIRED_INPUTS = {
+    "gain": "The distance that the link gains over its length, from -1 to 1, where a length is the latency.",
+    "fast_gain": "The distance gained over the length, where a length is latency / capacity.",
+    "mixed_gain": "The distance gained over the length, where a length is latency / sqrt(capacity).",
+    "detour": "How much longer the link makes the route, where a length is the latency.",
+    "fast_detour": "How much longer the link makes the route, where a length is latency / capacity.",
+    "mixed_detour": "How much longer the link makes the route, where a length is latency / sqrt(capacity).",
+    "capacity": "The link's capacity over the sender's width, on a logarithmic scale.",
+    "widening": "The receiver's width over the sender's, on a logarithmic scale.",
+    "queue_share": "This link's share of the capacity that leads on from the sender's queue.",
+    "link_share": "The flow's share of the link, if every queue were split by `queue_share`.",
+    "sender_queue": "The sender's queue over the link's capacity.",
+    "receiver_queue": "The receiver's queue over the link's capacity.",
+    "pressure": "The difference between the two queues, each over its width, scaled to lie within 2.",
+    "link_demand": "The packets that want the link, if every queue were split so, over its capacity.",
+    "capacity_lost": "The share of its nominal capacity that the link lacks in this slot.",
+}
+
+EDGE_INPUTS = _COMMON_INPUTS | _WIRED_INPUTS | {f"wireless_{name}": text for name, text in WIRELESS_INPUTS.items()}
+"""The name and meaning of each column of `edge_attr`, in order.
+
+The first three hold on every network. Those named `wireless_` are 0 on a wired one, and the others are 0
+under interference.
+"""
+
+_WIRED = slice(len(_COMMON_INPUTS), len(_COMMON_INPUTS) + len(_WIRED_INPUTS))
+
+
+class Graph(NamedTuple):
+    """A queue graph in one slot, in PyTorch Geometric's convention."""
+
+    x: Floats32  # (Q, node inputs)
+    edge_index: Ints  # (2, P) senders, then receivers
+    edge_attr: Floats32  # (P, edge inputs)
+
+    @property
+    def up(self) -> Bools:
+        """The edges (P,) whose link has capacity in this slot."""
+        return self.edge_attr[:, 0] > 0
+
+    def live(self) -> "Graph":
+        """This graph without the edges that are down, over which no message could pass either."""
+        up = self.up
+        return self if up.all() else Graph(self.x, self.edge_index.compress(up, axis=1), self.edge_attr[up])
+
+
+def graph_of(
+    topology: Topology, seen: FlatObservation, mean: Floats32, wireless: Floats32 | None = None
+) -> Graph:
+    """One slot's graph, from a `route_topology`, the mean arrivals (Q,) and any wireless inputs (P, F)."""
+    facts, link, queues = topology.facts, topology.link, len(topology.node)
+    route = route_inputs(topology, seen, mean)
+    x = np.zeros((len(NODE_INPUTS), queues), dtype=np.float32)
+    x[:3], x[3:10], x[12] = route.at_queues[1:4], route.at_queues[5:], topology.wireless
+    edge_attr = np.zeros((len(link), len(EDGE_INPUTS)), dtype=np.float32)
+    edge_attr[:, 0] = (seen.capacity > 0)[link]
+    if wireless is None:
+        edge_attr[:, _WIRED] = np.stack(route.at_edges[1:]).T
+    else:
+        edge_attr[:, _WIRED.stop :] = wireless
+    if len(seen.in_flight):
+        bound_for = topology.receiver[topology.carrier]
+        x[10] = 2 * squash(total(seen.in_flight, bound_for, queues) / facts["scale"])
+        x[11] = 2 * squash(2 * total(seen.in_flight * topology.landing, bound_for, queues) / facts["scale"])
+        room = facts["capacity"] * np.maximum(facts["latency"] - 1, 1)
+        edge_attr[:, 1] = (np.log(facts["latency"]) / 2)[link]
+        edge_attr[:, 2] = total(seen.in_flight, topology.carrier, len(link)) / room[link]
+    return Graph(x.T.copy(), np.stack([topology.sender, topology.receiver]), edge_attr)

@@ -1,0 +1,140 @@
+"""The queue graph's inputs and prior on wired links. Stored weights depend on every formula here.
+
+Every input is a ratio of local quantities, so a thin corner of a network looks like a thick one. A queue is
+measured against its *width*: the capacity of the widest route from its node to its destination.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abp_gym.model.latency import latencies
+from abp_gym.model.routes import shortest_distances
+from abp_gym.model.scenario import Scenario, finite_hops
+from abp_gym.queue_graph.topology import FlatObservation, Topology, columns, topology_of, total
+from abp_gym.utils.arrays import Floats, Floats32
+
+
+class RouteInputs(NamedTuple):
+    """What `route_inputs` makes of one slot."""
+
+    at_queues: list[Floats32]  # 12 columns (Q,)
+    at_edges: list[Floats32]  # 16 columns (P,)
+    link_share: Floats32  # (P,) a guess at the share of its link that each edge will take
+    queue_share: Floats32  # (P,) a guess at the share of its sender's queue that it will take
+
+
+def squash(x: Any) -> Any:
+    """Map [0, inf) to [0, 1)."""
+    return x / (1 + x)
+
+
+def finite_distances(scenario: Scenario, lengths: Floats) -> Floats:
+    """The distances (n, K) to each destination over links of these lengths (E,), large at a dead end."""
+    return np.minimum(shortest_distances(scenario, lengths), 1e6)
+
+
+def floored_capacity(scenario: Scenario) -> Floats:
+    """The links' capacities (E,), with a trace in place of 0 so that one can divide by them."""
+    capacity = scenario.network.capacity
+    return np.maximum(capacity, 1e-6 * capacity.max() + 1e-9)
+
+
+def route_topology(scenario: Scenario, duty: float = 1.0, third_lengths: Floats | None = None) -> Topology:
+    """A scenario's topology, with the facts about its routes that `route_inputs` and `wired_prior` read.
+
+    Routes are measured three ways. A link's length is its latency, times 1, times its slowness (the
+    largest capacity over its own), or times the root of its slowness.
+
+    Args:
+        duty: the share of the slots in which a link can send.
+        third_lengths: (E,) to take the place of the third way's.
+    """
+    hops, (senders, receivers) = finite_hops(scenario), scenario.network.links.T
+    capacity, latency = duty * floored_capacity(scenario), latencies(scenario).astype(np.float64)
+    width, slowness = _widths(scenario, capacity), capacity.max() / capacity
+    ways = latency, latency * slowness, latency * slowness**0.5 if third_lengths is None else third_lengths
+    gains, detours = zip(*(_gain_and_detour(scenario, lengths) for lengths in ways), strict=True)
+    ratios = [capacity[:, None] / width[senders], width[receivers] / width[senders]]
+    degree = np.bincount(receivers, minlength=len(hops))
+    facts = {
+        "edges": columns(1.0, *gains, *detours, *(np.arcsinh(np.log(ratio)) / 2 for ratio in ratios)),
+        "queues": columns(1.0, hops == 0, squash(hops / 3), squash(degree[:, None] / 4), duty),
+        "prior": 3 * gains[0].ravel(),
+        "scale": width.ravel(),
+        "leads": np.where(np.max(gains, axis=0) > 0.99, 1, np.where(gains[0] >= 0, 0.2, 0.05)).ravel(),
+        "duty": np.full(len(senders), duty),
+        "capacity": capacity,
+        "latency": latency,
+    }
+    return topology_of(scenario, facts)
+
+
+def _gain_and_detour(scenario: Scenario, lengths: Floats) -> tuple[Floats, Floats]:
+    """The distance that an edge gains over its length, and how much longer it makes the route. Both (E, K)."""
+    senders, receivers = scenario.network.links.T
+    distance, length = finite_distances(scenario, lengths), lengths[:, None]
+    gain = distance[senders] - distance[receivers]
+    detour = 2 * (length - gain).clip(min=0) / distance[senders].clip(min=1)
+    return np.clip(gain / length, -1, 1), squash(detour)
+
+
+def _widths(scenario: Scenario, capacity: Floats) -> Floats:
+    """The capacity (n, K) of the widest route from each node to each destination."""
+    senders, receivers = scenario.network.links.T
+    widths = np.where(scenario.hops == 0, np.inf, capacity.min())
+    while True:
+        before = widths.copy()
+        np.maximum.at(widths, senders, np.minimum(capacity[:, None], widths[receivers]))
+        if np.array_equal(before, widths):
+            widest = widths.max(axis=0, where=scenario.hops != 0, initial=0)
+            return np.minimum(widths, widest)  # which gives the destinations a scale too
+
+
+def mean_arrivals(before: Floats32, seen: FlatObservation) -> Floats32:
+    """The running mean (Q,) of each queue's arrivals, after this slot's."""
+    return 0.9 * before + 0.1 * seen.arrivals
+
+
+def route_inputs(topology: Topology, seen: FlatObservation, mean: Floats32) -> RouteInputs:
+    """One slot's inputs, given each queue's mean arrivals (Q,). `inputs.py` names the columns."""
+    facts, sender, receiver, link = topology.facts, topology.sender, topology.receiver, topology.link
+    q, width, live = seen.queues, facts["scale"], seen.capacity * facts["duty"]
+    capacity, wait = facts["capacity"][link], q / width
+    # A first guess at where packets will go: in proportion to the live capacity that leads on.
+    reach = np.minimum(live[link], width[receiver]) * facts["leads"] * topology.usable
+    onward = total(reach, sender, len(q)) + 0.01 * width
+    queue_share = reach / onward[sender]
+    here = q[sender]
+    wanted = here * queue_share
+    demand = total(wanted, link, len(live))
+    link_share = wanted / (demand + 0.5 * facts["capacity"])[link]
+    load = total(q, topology.node, topology.nodes) / (total(live, topology.ends[0], topology.nodes) + 1e-9)
+    at_queues = [
+        *facts["queues"],
+        2 * squash(3 * wait),
+        np.log1p(wait),
+        2 * squash(q / onward),
+        2 * squash(onward / width) - 1,
+        2 * squash(2 * seen.arrivals / width),
+        2 * squash(2 * mean / width),
+        2 * squash(load)[topology.node],
+    ]
+    before, after = wait[sender], wait[receiver]
+    at_edges = [
+        *facts["edges"],
+        2 * queue_share,
+        2 * link_share,
+        2 * squash(here / capacity),
+        2 * squash(q[receiver] / capacity),
+        2 * (before - after) / (1 + before + after),
+        np.log1p(demand / facts["capacity"])[link],
+        (1 - live / facts["capacity"])[link],
+    ]
+    return RouteInputs(at_queues, at_edges, link_share, queue_share)
+
+
+def wired_prior(topology: Topology, queues: Floats32, pressure: float = 0.3) -> Floats32:
+    """Each edge's score (P,) before learning: the distance that it gains, plus backpressure on q / width."""
+    wait = queues / topology.facts["scale"]
+    return topology.facts["prior"] + pressure * (wait[topology.sender] - wait[topology.receiver])
