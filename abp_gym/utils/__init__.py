@@ -3,6 +3,7 @@
 from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints, Links
 from abp_gym.utils.checks import float_array, number, one_of, positive, require, whole_number
 from abp_gym.utils.compilation import compiled, inlined
+from abp_gym.utils.crashes import describe_crash, is_users_file
 from abp_gym.utils.labels import aligned, amount, plain, plot_text
 from abp_gym.utils.limits import check_limit
 
@@ -16,8 +17,10 @@ __all__ = [
     "amount",
     "check_limit",
     "compiled",
+    "describe_crash",
     "float_array",
     "inlined",
+    "is_users_file",
     "number",
     "one_of",
     "plain",

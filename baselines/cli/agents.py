@@ -9,7 +9,7 @@ from baselines.cli.console import whole
 
 
 def agents_flag(add: Callable[..., Any], default: str) -> None:
-    """The option is None if the flag is not given; `default` describes what then runs."""
+    """Add `--agents`, whose value is None if it is not given. `default` tells the help what then runs."""
     kinds = f"{', '.join(CATALOGUE)}, all, a trained run's folder, a model's .zip, or module:factory"
     example = '"abp(order=2, beta=0.01)"'
     add(
@@ -27,7 +27,7 @@ def worker_flags(parser: ArgumentParser) -> None:
 
 
 def agent_names(words: list[str]) -> tuple[list[str], set[str]]:
-    """The agents that `--agents` names, and those of them that only `all` brought in."""
+    """Give the agents that `--agents` names, and those of them that only `all` brought in."""
     from baselines.experiments.names import hidden_run, parse_name, split_names
     from baselines.experiments.references import import_reference
 

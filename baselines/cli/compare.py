@@ -13,7 +13,7 @@ from baselines.cli.protection import check_outputs
 from baselines.cli.scenarios import one_scenario, scenario_flags
 
 if TYPE_CHECKING:
-    from baselines.experiments.comparison import Protocol
+    from baselines.experiments.comparison import ComparisonSettings
 
 TABLE = [*DEFAULT_AGENTS, "mpc"]
 
@@ -30,8 +30,7 @@ def run(options: Namespace) -> int:
 
     (title, scenario), wanted = one_scenario(options), protocol(options)
     check_outputs(options, named_outputs(options))
-    report(compare({title: scenario}, wanted, Workers(options.jobs, options.scheduler)), options)
-    return 0
+    return report(compare({title: scenario}, wanted, Workers(options.jobs, options.scheduler)), options)
 
 
 def evaluation_flags(parser: ArgumentParser, agents: str) -> None:
@@ -57,15 +56,16 @@ def evaluation_flags(parser: ArgumentParser, agents: str) -> None:
     worker_flags(parser)
 
 
-def protocol(options: Namespace) -> Protocol:
-    from baselines.experiments.comparison import Protocol
+def protocol(options: Namespace) -> ComparisonSettings:
+    """Turn the flags of `evaluation_flags` into the settings of a comparison."""
+    from baselines.experiments.comparison import ComparisonSettings
 
     if options.agents:
         names, unnamed = agent_names(options.agents)
     else:
         names = list(CATALOGUE) if options.command == "sweep" else TABLE
         unnamed = set(names)
-    return Protocol(
+    return ComparisonSettings(
         {name: name for name in names},
         options.episodes,
         options.seed or 0,

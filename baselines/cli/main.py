@@ -43,7 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[threading.Event]:
-    """SIGTERM does what Ctrl-C does: workers end, and a run is saved."""
+    """Make SIGTERM do what Ctrl-C does, so that workers end and a training run is saved."""
     terminated = threading.Event()
 
     def on_termination(*details: Any) -> None:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from baselines.cli.console import crash_status
 from baselines.cli.protection import overwrite_flag
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ def output_flags(parser: ArgumentParser, plot: bool, replaced: str = "a file tha
 
 
 def named_outputs(options: Namespace) -> list[tuple[Path | None, str]]:
-    """With their kinds, for `check_outputs`."""
+    """List the output files that the flags name, each with its kind, as `check_outputs` takes them."""
     return [
         (options.json, "sweep" if options.command == "sweep" else "results"),
         (options.csv, "csv"),
@@ -35,27 +37,38 @@ def named_outputs(options: Namespace) -> list[tuple[Path | None, str]]:
     ]
 
 
-def report(comparisons: list[Comparison], options: Namespace) -> None:
+def write_outputs(outputs: Iterable[tuple[Path | None, Callable[[Path], object]]], text: str) -> None:
+    """Call each writer whose path was given, and print the text, even if a file cannot be written."""
+    try:
+        for path, write in outputs:
+            if path is not None:
+                write(path)
+    finally:
+        print(text, flush=True)
+
+
+def report(comparisons: list[Comparison], options: Namespace) -> int:
+    """Write and print the results of `compare`, `sweep` or `train`, and give the exit status."""
     from abp_gym.files import write_document, write_whole
     from baselines.reports.results import results_document, sweep_document
     from baselines.reports.tables import as_csv, as_markdown, as_text
 
-    results = [results_document(comparison) for comparison in comparisons]
-    try:
-        if options.command == "sweep":
-            write_document(options.out / "results.json", sweep_document(results))
-        if options.json:
-            write_document(
-                options.json, sweep_document(results) if options.command == "sweep" else results[0]
-            )
-        if options.csv:
-            write_whole(options.csv, as_csv(results))
-        if options.markdown:
-            write_whole(options.markdown, as_markdown(results, options.list_flows))
-        if options.plot:
-            from baselines.reports.plots import plot_comparison  # Matplotlib is slow to import
+    def plot(path: Path) -> None:
+        from baselines.reports.plots import plot_comparison  # Matplotlib is slow to import
 
-            plot_comparison(comparisons[0], options.plot)
-    finally:
-        told = sys.stdout.isatty() and sys.stderr.isatty()  # the notes are then on the screen already
-        print(as_text(results, options.list_flows, notes=not told), flush=True)
+        plot_comparison(comparisons[0], path)
+
+    results, sweep = [results_document(each) for each in comparisons], options.command == "sweep"
+    document = sweep_document(results) if sweep else results[0]
+    told = sys.stdout.isatty() and sys.stderr.isatty()  # the notes are then on the screen already
+    write_outputs(
+        [
+            (options.out / "results.json" if sweep else None, lambda path: write_document(path, document)),
+            (options.json, lambda path: write_document(path, document)),
+            (options.csv, lambda path: write_whole(path, as_csv(results))),
+            (options.markdown, lambda path: write_whole(path, as_markdown(results, options.list_flows))),
+            (options.plot, plot),
+        ],
+        as_text(results, options.list_flows, notes=not told),
+    )
+    return crash_status({name: crash for each in comparisons for name, crash in each.crashed.items()})

@@ -1,4 +1,4 @@
-"""Before any work is done: no output may replace an input, another output, or other work."""
+"""The check, made before any work is done, that no output replaces an input, another output or other work."""
 
 import json
 import os
@@ -23,7 +23,10 @@ def overwrite_flag(add: Callable[..., Any], what: str = "a file that holds other
 
 
 def check_outputs(options: Namespace, outputs: Iterable[tuple[Path | None, str]] | dict[Any, str]) -> None:
-    """Each output comes with its kind. It may replace an earlier output of that kind, so that reruns work."""
+    """Refuse any output, given as its path and kind, whose writing would lose something.
+
+    An output may replace an earlier output of its kind, so that a command can be run again.
+    """
     from abp_gym.utils import one_of
     from baselines.training.run import run_files
 
@@ -63,12 +66,12 @@ def check_folder(folder: Path) -> None:
 
 
 def same_file(one: Path, other: Path) -> bool:
-    """Whatever the spelling, and through links. Neither need exist."""
+    """Whether two paths name one file, whatever their spelling and through links. Neither need exist."""
     return one.samefile(other) if one.exists() and other.exists() else _real(one) == _real(other)
 
 
 def stored_document(path: Path, kind: str) -> dict[str, Any] | None:
-    """The file's document, if it is one of this kind."""
+    """Read a file's JSON document; None if the file is missing or holds no document of this kind."""
     try:
         document = json.loads(path.read_bytes()) if path.is_file() else None
     except (ValueError, RecursionError):
@@ -85,8 +88,8 @@ def agent_inputs(options: Namespace) -> list[Path]:
 
 
 def _inputs(options: Namespace) -> Iterator[Path]:
-    """The files that the command reads, and the folders whose every file it reads."""
-    from baselines.experiments.references import users_files, users_modules
+    """Yield the files that the command reads, and the folders whose every file it reads."""
+    from baselines.experiments.references import users_modules
 
     for flag in _INPUT_FLAGS:
         given = getattr(options, flag, None) or []
@@ -96,7 +99,7 @@ def _inputs(options: Namespace) -> Iterator[Path]:
             elif path.is_dir() and flag != "scenario":  # a run's folder has room for more
                 yield from (path, *path.iterdir())
     yield from agent_inputs(options)
-    yield from (*users_modules().values(), *users_files())
+    yield from users_modules().values()
 
 
 def _replaceable(path: Path, kind: str) -> bool:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from baselines.cli.compare import evaluation_flags, protocol
-from baselines.cli.console import INTERRUPTED, say
+from baselines.cli.console import interrupted
 from baselines.cli.outputs import named_outputs, output_flags, report
 from baselines.cli.protection import check_outputs, same_file, stored_document
 from baselines.cli.scenarios import all_scenarios, scenario_flags
 
 if TYPE_CHECKING:
     from abp_gym import Scenario
-    from baselines.experiments.comparison import Protocol
+    from baselines.experiments.comparison import ComparisonSettings
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -40,15 +40,13 @@ def run(options: Namespace) -> int:
             _check_covered(path, scenarios, wanted)
     workers = Workers(options.jobs, options.scheduler, options.out / "parts")
     try:
-        report(compare(scenarios, wanted, workers), options)
+        return report(compare(scenarios, wanted, workers), options)
     except KeyboardInterrupt:
-        say(f"interrupted; the finished parts are in {options.out}, and the same command resumes")
-        return INTERRUPTED
-    return 0
+        return interrupted(options.out)
 
 
-def _check_covered(path: Path, scenarios: dict[str, Scenario], wanted: Protocol) -> None:
-    """A sweep replaces the results of the same sweep, or of one that it extends."""
+def _check_covered(path: Path, scenarios: dict[str, Scenario], wanted: ComparisonSettings) -> None:
+    """Refuse to replace a sweep's results, unless this sweep measures again all that they hold."""
     try:
         for old in (stored_document(path, "sweep") or {"results": []})["results"]:
             title = old["title"]

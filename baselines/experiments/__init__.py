@@ -1,1 +1,1 @@
-"""Comparisons and sweeps: agents by name, the tasks that they run, and the workers."""
+"""Comparisons and sweeps: agents by name, the jobs that they run, and the workers that run the jobs."""

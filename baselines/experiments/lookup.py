@@ -1,22 +1,32 @@
-"""From an agent's name to the agent."""
+"""Making an agent from its name, and checking the name before a run."""
 
 import inspect
 import warnings
+from contextlib import suppress
+from os.path import isfile
 from pathlib import Path
 from typing import Any
 
-from abp_gym import AssumptionWarning, Scenario
+from abp_gym import AssumptionWarning, BackpressureEnv, Scenario, UnsupportedScenario
 from abp_gym.model import scenario_of
 from abp_gym.scenarios import to_document
 from baselines.agents.catalogue import CATALOGUE
-from baselines.experiments.models import load_zip, zip_files
-from baselines.experiments.names import Name, hidden_run, parse_name
+from baselines.experiments.models import check_spaces, load_zip, zip_files
+from baselines.experiments.names import AgentName, hidden_run, parse_name
 from baselines.experiments.references import import_reference
 from baselines.training.run import RECORD, SB3_ALGORITHMS, Run, check_fit, read_run
 
+# For each algorithm that trains a built-in router's weights, that router.
+_ROUTER_OF = {
+    "pathwise": "learned",
+    "router": "learned",
+    "graph-router": "graph-router",
+    "evolution": "graph-router",
+}
+
 
 def make_agent(name: str | Path, env: Any) -> Any:
-    """An agent for `env`, by any name that `--agents` takes.
+    """Make an agent for `env`, by any name that `--agents` takes.
 
     Loading a PPO or SAC run, or a model's .zip, executes code stored in it, so load only what you trust.
 
@@ -31,8 +41,11 @@ def make_agent(name: str | Path, env: Any) -> Any:
 
 
 def agent_and_env(name: str, env: Any) -> tuple[Any, Any]:
-    """The agent, and the env to score it on: this one, in any wrappers that the agent's factory gave it."""
-    made = _make(parse_name(name), env)
+    """Make an agent, and give the env to score it on: this one, in any wrappers that its factory added."""
+    parsed = parse_name(name)
+    made = _make(parsed, env)
+    if parsed.kind == "model":
+        check_spaces(made, env)
     if not isinstance(made, tuple):
         return made, env
     if len(made) != 2:
@@ -44,49 +57,84 @@ def agent_and_env(name: str, env: Any) -> tuple[Any, Any]:
 
 
 def check_agent(name: str, scenario: Scenario | None = None) -> None:
-    """Fail now if the name is no agent, or none for this scenario."""
+    """Raise ValueError for all that is known to be wrong with an agent before it runs.
+
+    An agent with parameters or files is made once, which checks them. A factory is imported, but not called.
+    A refusal is an error only if a scenario is given.
+    """
     parsed = parse_name(name)
-    if parsed.kind == "run" and scenario is not None:
-        check_fit(read_run(Path(parsed.target)), scenario)
-    elif parsed.kind == "built-in":
-        _check_parameters(parsed)
-    for file in agent_files(name):
-        file.stat()
+    try:
+        if parsed.kind == "code":
+            _check_factory(parsed)
+        elif parsed.kind != "built-in" or parsed.parameters:
+            own = read_run(Path(parsed.target)).scenario if parsed.kind == "run" else None
+            with warnings.catch_warnings(action="ignore"):  # the run itself gives them
+                agent_and_env(name, BackpressureEnv(scenario=scenario or own))
+    except UnsupportedScenario as error:
+        if scenario is not None:
+            raise UnsupportedScenario(f"agent {name}: {error}") from error
+    except OSError as error:
+        raise ValueError(f"agent {name}: cannot read {error.filename}: {error.strerror}") from error
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"agent {name}: {error}") from error
 
 
 def agent_files(name: str) -> list[Path]:
-    """The files that an agent's name points to."""
+    """List the files that an agent's name or parameters point to."""
     kind, target, parameters = parse_name(name)
     if kind == "run":
         return [Path(target, RECORD), read_run(Path(target)).policy_file]
     if kind == "model":
         return zip_files(Path(target))
-    return [Path(value) for value in parameters.values() if isinstance(value, str) and Path(value).is_file()]
+    return [Path(value) for value in parameters.values() if isinstance(value, str) and isfile(value)]
 
 
-def _make(name: Name, env: Any) -> Any:
+def is_self_contained(name: str) -> bool:
+    """Whether only this project's code and `agent_files` decide what an agent does.
+
+    A factory, a pickled model and a run of the user's own network can all run any other code.
+    """
+    kind, target, _ = parse_name(name)
+    return kind == "built-in" or (kind == "run" and read_run(Path(target)).algo in _ROUTER_OF)
+
+
+def _make(name: AgentName, env: Any) -> Any:
     if name.kind == "run":
         return _trained_agent(read_run(Path(name.target)), env)
     if name.kind == "model":
         return load_zip(Path(name.target))
-    found = CATALOGUE[name.target].load() if name.kind == "built-in" else import_reference(name.target)
+    if name.kind == "built-in":
+        _check_parameters(name)
+        return CATALOGUE[name.target].load()(env, **name.parameters)
+    found = _check_factory(name)
+    return found if not name.parameters and _is_agent(found) else found(env, **name.parameters)
+
+
+def _check_factory(name: AgentName) -> Any:
+    """Import and return the user's object, which is an agent or takes an env and these parameters."""
+    found = import_reference(name.target)
     if not name.parameters and _is_agent(found):
         return found
     if not callable(found):
         raise ValueError(f"{name.target} is neither an agent nor a factory")
-    if name.kind == "built-in":
-        _check_parameters(name)
-    return found(env, **name.parameters)
+    try:
+        with suppress(ValueError):  # compiled code has no signature
+            inspect.signature(found, follow_wrapped=False).bind("env", **name.parameters)
+    except TypeError as error:
+        raise ValueError(
+            f"{name.target} cannot be called with an env and these parameters: {error}"
+        ) from None
+    return found
 
 
 def _is_agent(found: Any) -> bool:
-    """As against a factory: an object that predicts, or a function of the observation."""
+    """Whether the user's object is not a factory, but has `predict` or is a function of the observation."""
     if inspect.isfunction(found):
         return next(iter(inspect.signature(found).parameters), None) in ("obs", "observation")
     return hasattr(found, "predict") and not isinstance(found, type)
 
 
-def _check_parameters(name: Name) -> None:
+def _check_parameters(name: AgentName) -> None:
     taken: list[str] = []
     for base in CATALOGUE[name.target].load().__mro__ if name.parameters else ():
         if "__init__" in vars(base):
@@ -108,5 +156,4 @@ def _trained_agent(run: Run, env: Any) -> Any:
         )
     if run.algo in SB3_ALGORITHMS:
         return load_zip(run.policy_file)
-    router = "graph-router" if run.algo in ("graph-router", "evolution") else "learned"
-    return CATALOGUE[router].load()(env, weights=run.policy_file)
+    return CATALOGUE[_ROUTER_OF[run.algo]].load()(env, weights=run.policy_file)

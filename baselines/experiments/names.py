@@ -2,6 +2,7 @@
 
 import ast
 import re
+from os.path import exists, isdir, isfile  # unlike Path's, these take text too long for a file's name
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -9,36 +10,42 @@ from baselines.agents.catalogue import CATALOGUE
 from baselines.experiments.references import is_reference
 from baselines.training.run import RECORD
 
+_QUOTED = re.compile(
+    r"""(\w*)('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")"""
+)  # a prefix such as r, and a quoted text
 
-class Name(NamedTuple):
+
+class AgentName(NamedTuple):
+    """A name in `--agents`, taken apart. The target is a built-in name, a path or "module:factory"."""
+
     kind: Literal["built-in", "run", "model", "code"]
     target: str
     parameters: dict[str, Any]
 
 
-def parse_name(name: str | Path) -> Name:
+def parse_name(name: str | Path) -> AgentName:
     text = str(name)
     if isinstance(name, Path) or text not in CATALOGUE:
-        if text.endswith(".zip") and not Path(text).is_dir():
+        if text.endswith(".zip") and not isdir(text):
             folder = Path(text).parent
-            of_run = Path(text).name == "model.zip" and (folder / RECORD).is_file()
-            return Name("run", str(folder), {}) if of_run else Name("model", text, {})
-        if isinstance(name, Path) or (text and Path(text).is_dir()):
-            return Name("run", text, {})
+            of_run = Path(text).name == "model.zip" and isfile(folder / RECORD)
+            return AgentName("run", str(folder), {}) if of_run else AgentName("model", text, {})
+        if isinstance(name, Path) or (text and isdir(text)):
+            return AgentName("run", text, {})
     target, bracket, rest = text.partition("(")
     if target not in CATALOGUE and not is_reference(target):
         raise ValueError(
             f"unknown agent {text!r}; give a trained run's folder, a model's .zip, module:factory, "
             f"or one of {', '.join(CATALOGUE)}"
         )
-    return Name(
+    return AgentName(
         "built-in" if target in CATALOGUE else "code", target, _parameters(text, rest) if bracket else {}
     )
 
 
 def split_names(word: str) -> list[str]:
     """Cut a word at its commas, except within brackets or a path that exists."""
-    if Path(word).exists():
+    if exists(word):
         return [word]
     names, depth = [""], 0
     for piece in re.findall(r"""'[^']*'|"[^"]*"|.""", word, re.DOTALL):
@@ -51,7 +58,7 @@ def split_names(word: str) -> list[str]:
 
 
 def hidden_run(name: str) -> str | None:
-    """What to tell the user if a built-in name is also a trained run's folder."""
+    """Give the message for the user if a built-in name is also a trained run's folder."""
     if name == "all" and Path(name, RECORD).is_file():
         return (
             "all is also a trained run in this folder; write ./all for the run, or list the built-in agents"
@@ -65,9 +72,9 @@ def hidden_run(name: str) -> str | None:
 
 
 def _parameters(text: str, after_bracket: str) -> dict[str, Any]:
-    """Only literals are read, so no code is run."""
+    """Read the keyword arguments in a name. Only literals are accepted, so no code is run."""
     try:
-        match ast.parse(f"agent({after_bracket}", mode="eval").body:
+        match ast.parse(f"agent({_QUOTED.sub(_keep_backslashes, after_bracket)}", mode="eval").body:
             case ast.Call(ast.Name(), [], keywords):
                 parameters = {each.arg: ast.literal_eval(each.value) for each in keywords if each.arg}
                 if len(parameters) == len(keywords):
@@ -78,3 +85,13 @@ def _parameters(text: str, after_bracket: str) -> dict[str, Any]:
         f"cannot read the parameters of {text!r}; give each once, as a number or a quoted text, "
         'and quote the whole for the shell: "abp(order=2, beta=0.01)"'
     )
+
+
+def _keep_backslashes(quoted: re.Match[str]) -> str:
+    """Mark a quoted text as raw if it has a lone backslash, as a path on Windows does.
+
+    Backslashes that are all doubled, or stand before quotes, keep the meaning that they have in Python.
+    """
+    prefix, text = quoted.groups()
+    lone = "\\" in re.sub(r"""\\[\\'"]""", "", text)
+    return (prefix or "r" * lone) + text

@@ -1,54 +1,64 @@
-"""The user's own code, named as "module:name": importing it, and noting what it reads."""
+"""Importing the user's own code, which the command line names as "module:name".
+
+For example, `--agents my_agents:Patient` imports `Patient` from my_agents.py in the current folder.
+"""
 
 import copy
 import importlib
-import os
-import site
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-_OURS = ("abp_gym", "baselines", "__main__")
-_CACHES = (".pyc", ".nbi", ".nbc")
-_SYSTEM = (
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-    str(Path(os.__file__).parent),
-    "/proc",
-    "/sys",
-)
+from abp_gym.utils import describe_crash, is_users_file
 
-# What the user's code has done in this process so far.
-_watches: list[None] = []
-_named: set[str] = set()
-_imported: set[str] = set()
-_read: set[str] = set()
-_written: set[str] = set()
+_NEVER_RELOADED = ("abp_gym", "baselines", "__main__", "__mp_main__")
+_named: set[str] = set()  # the modules of the references that this process has imported
 
 
 def is_reference(text: str) -> bool:
+    """Whether the text has the form "module:name" or "package.module:name"."""
     module, _, attribute = text.partition(":")
     return all(part.isidentifier() for part in (*module.split("."), attribute))
 
 
-def import_reference(reference: str) -> Any:
-    """What "module:name" names. As with `python -m`, the module may be in the current folder."""
-    module, _, attribute = reference.partition(":")
+def search_current_folder() -> None:
+    """Let imports find modules in the current folder, as `python -m` does, but after installed ones."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
+
+
+def import_reference(reference: str) -> Any:
+    """Import the object that "module:name" names. The module may be in the current folder."""
+    module, _, attribute = reference.partition(":")
+    search_current_folder()
     _named.add(module)
     try:
-        with watched():
-            return getattr(importlib.import_module(module), attribute)
+        return getattr(importlib.import_module(module), attribute)
     except Exception as error:  # the user's module can raise anything
-        raise ValueError(f"cannot import {reference}: {type(error).__name__}: {error}") from error
+        absent = getattr(error, "name", None) in (module, module.partition(".")[0], attribute)
+        raise ValueError(
+            f"cannot import {reference}: {error if absent else describe_crash(error)}"
+        ) from error
+
+
+def users_modules() -> dict[str, Path]:
+    """The files of the loaded modules that a reference named, or that are not installed libraries."""
+    files = {
+        name: getattr(module, "__dict__", {}).get("__file__") for name, module in sys.modules.copy().items()
+    }
+    return {
+        name: Path(file)
+        for name, file in files.items()
+        if isinstance(file, str) and file.endswith(".py") and name.partition(".")[0] not in _NEVER_RELOADED
+        if name in _named or is_users_file(file)
+    }
 
 
 class ImportedProcess:
-    """An arrival process that results and workers know by its reference. A class is called first."""
+    """The user's arrival process, which results and workers know by its reference.
+
+    If the reference names a class, the process is an instance of it.
+    """
 
     def __init__(self, reference: str) -> None:
         found = import_reference(reference)
@@ -68,51 +78,3 @@ class ImportedProcess:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Any:
         return copy.deepcopy(self._process, memo)
-
-
-@contextmanager
-def watched() -> Iterator[None]:
-    """Note the modules that are imported, and the files that are opened."""
-    _listen()
-    before = set(sys.modules)
-    _watches.append(None)
-    try:
-        yield
-    finally:
-        _watches.pop()
-        _imported.update(set(sys.modules) - before)
-
-
-def users_modules() -> dict[str, Path]:
-    """The modules that were named, and those that they imported from outside the installed libraries."""
-    files = {name: getattr(sys.modules.get(name), "__file__", None) for name in sorted(_named | _imported)}
-    return {
-        name: Path(file)
-        for name, file in files.items()
-        if str(file).endswith(".py") and file and name.partition(".")[0] not in _OURS
-        if name in _named or _is_users(Path(file))
-    }
-
-
-def users_files() -> list[Path]:
-    """The files that the user's code has only read, such as checkpoints, spelled as it spelled them."""
-    return [
-        path
-        for path in map(Path, sorted(_read - _written))
-        if path.suffix not in (".py", *_CACHES) and path.is_file() and _is_users(path)
-    ]
-
-
-def _is_users(path: Path) -> bool:
-    ours = [sys.modules[name].__path__[0] for name in _OURS[:2]]
-    return not any(path.absolute().is_relative_to(folder) for folder in (*_SYSTEM, *ours))
-
-
-@cache
-def _listen() -> None:
-    def on_event(event: str, arguments: tuple[Any, ...]) -> None:
-        if _watches and event == "open" and not isinstance(arguments[0], int):
-            path, _, flags = arguments
-            (_written if flags & (os.O_WRONLY | os.O_RDWR) else _read).add(os.fsdecode(path))
-
-    sys.addaudithook(on_event)

@@ -9,8 +9,8 @@ from abp_gym.evaluation import play
 from abp_gym.files import write_document, write_whole
 from abp_gym.utils import Floats, aligned
 from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
-from baselines.experiments.tasks import Task
-from baselines.experiments.workers import Workers, run_tasks
+from baselines.experiments.jobs import Job
+from baselines.experiments.workers import Workers, run_jobs
 from baselines.reports import paper
 from baselines.reports.results import versions
 from baselines.reports.tables import markdown_table
@@ -19,11 +19,11 @@ _FORMAT = 1
 OUTPUTS = {"results.json": "reproduction", "table.md": "markdown"} | dict.fromkeys(paper.FIGURES, "picture")
 
 
-def reproduce(seeds: range, slots: int, jobs: int, folder: Path) -> str:
+def reproduce(seeds: range, slots: int, processes: int, folder: Path) -> str:
     """Write the figures and the table, and return the table as text."""
     scenarios = {seed: random_scenario(seed, dynamics="paper") for seed in seeds}
     switched = {seed: make_scenario(scenario, arrivals="switching") for seed, scenario in scenarios.items()}
-    steady, switching = _backlogs([(scenarios, slots), (switched, paper.SLOTS)], jobs)
+    steady, switching = _backlogs([(scenarios, slots), (switched, paper.SLOTS)], processes)
     priorities = {agent: _priorities(agent, switched[seeds[0]], seeds[0]) for agent in DEFAULT_AGENTS}
 
     numbers = paper.measure(steady, switching)
@@ -36,29 +36,29 @@ def reproduce(seeds: range, slots: int, jobs: int, folder: Path) -> str:
     return f"{caption}\n\n{aligned(rows)}"
 
 
-def _backlogs(experiments: list[tuple[dict[int, Scenario], int]], jobs: int) -> list[dict[str, Floats]]:
-    """For each experiment and agent, (networks, T). A network's seed is its one episode's too."""
+def _backlogs(experiments: list[tuple[dict[int, Scenario], int]], processes: int) -> list[dict[str, Floats]]:
+    """Give the backlog (networks, T) of each experiment and agent, with a network's seed for its episode."""
     plans = [
         {
             agent: [
-                Task(scenario, agent, range(seed, seed + 1), slots) for seed, scenario in scenarios.items()
+                Job(scenario, agent, range(seed, seed + 1), slots) for seed, scenario in scenarios.items()
             ]
             for agent in DEFAULT_AGENTS
         }
         for scenarios, slots in experiments
     ]
-    parts = run_tasks([task for plan in plans for tasks in plan.values() for task in tasks], Workers(jobs))
+    parts = run_jobs([job for plan in plans for jobs in plan.values() for job in jobs], Workers(processes))
+    for job, result in parts.items():
+        if result.crash:
+            raise ValueError(f"agent {job.agent}: {result.crash}")
     return [
-        {
-            agent: np.concatenate([parts[task].part["queued"] for task in tasks])
-            for agent, tasks in plan.items()
-        }
+        {agent: np.concatenate([parts[job].part["queued"] for job in jobs]) for agent, jobs in plan.items()}
         for plan in plans
     ]
 
 
 def _priorities(name: str, scenario: Scenario, seed: int) -> Floats:
-    """(T, n) the first flow's priorities."""
+    """Record an agent's priorities (T, n) for the first flow, through one episode."""
     env = BackpressureEnv(scenario=scenario)
     agent = CATALOGUE[name].load()(env)
     return np.array([agent.priorities[:, 0] for _ in play(agent, env, seed, paper.SLOTS)])

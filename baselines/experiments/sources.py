@@ -1,4 +1,4 @@
-"""The code and files behind a task's result, and the check that a worker runs the same."""
+"""Digests of the code and files behind a job's result, and the check that a worker has the same ones."""
 
 import hashlib
 import importlib
@@ -6,13 +6,12 @@ import sys
 import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 import abp_gym
-from baselines.experiments.lookup import agent_files
-from baselines.experiments.references import users_files, users_modules
-from baselines.experiments.tasks import Task
+from baselines.experiments.jobs import Job
+from baselines.experiments.lookup import agent_files, is_self_contained
+from baselines.experiments.references import users_modules
 from baselines.reports.results import versions
 
 
@@ -21,17 +20,19 @@ def digest(*contents: bytes) -> str:
 
 
 def file_digest(path: Path) -> str | None:
+    """A digest of the file's content; None if it cannot be read."""
     try:
-        status = path.stat()
-        return _content_digest(path.absolute(), status.st_size, status.st_ctime_ns)
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return None
 
 
-@cache
-def _content_digest(path: Path, *_version: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def agent_digest(name: str) -> str | None:
+    """A digest of an agent's name, parameters and files; None if it depends on code outside the project."""
+    if not is_self_contained(name):
+        return None
+    return digest(repr([name, *map(file_digest, agent_files(name))]).encode())
 
 
 # Taken on import, since a worker goes on running the code that it imported, whatever happens to the files.
@@ -44,52 +45,60 @@ CODE = digest(
     )
 )
 VERSIONS = versions()
-_served: set[str] = set()  # the experiments whose modules this process holds
+_current: set[str] = set()  # the experiment, if any, whose modules this process holds
 
 
 @dataclass(frozen=True)
 class Sources:
-    """What the experiment's own process sees, as digests."""
+    """The code and files that the command sees when an experiment starts, as digests."""
 
-    modules: dict[str, str | None]  # the user's
-    files: dict[Path, str | None]
+    modules: dict[str, str | None]  # the user's, by name
+    files: dict[str, dict[Path, str | None]]  # each agent's
     code: str = field(default_factory=lambda: CODE)
     versions: dict[str, str] = field(default_factory=lambda: VERSIONS)
     experiment: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
-def find_sources(tasks: Iterable[Task]) -> Sources:
-    agents = {task.agent for task in tasks if task.agent is not None}
-    files = [*users_files(), *(file for agent in sorted(agents) for file in agent_files(agent))]
+def find_sources(jobs: Iterable[Job]) -> Sources:
+    agents = {job.agent for job in jobs if job.agent is not None}
     sources = Sources(
         {name: file_digest(file) for name, file in users_modules().items()},
-        {file: file_digest(file) for file in files},
+        {agent: {file: file_digest(file) for file in agent_files(agent)} for agent in agents},
     )
-    _served.add(sources.experiment)
+    mark_current(sources)
     return sources
 
 
+def mark_current(sources: Sources) -> None:
+    """Record that this process holds no module of the user's from before this experiment."""
+    _current.clear()
+    _current.add(sources.experiment)
+
+
 def refresh(sources: Sources) -> None:
-    """Before a task. A worker may hold the user's modules, and what they loaded, from earlier work."""
+    """Prepare a worker for a job: refuse other abp-gym code, and drop the user's modules of earlier work."""
     if sources.code != CODE:
         raise ValueError("a worker runs other abp-gym code than this command; update it, and restart it")
-    if sources.experiment not in _served:
-        _served.clear()
-        _served.add(sources.experiment)
+    if sources.experiment not in _current:
         for name in (*sources.modules, *users_modules()):
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
+        mark_current(sources)
 
 
-def differences(sources: Sources) -> list[str]:
-    """After a task: why its result may not be what these sources give. Other code is an error."""
+def check_modules(sources: Sources) -> None:
+    """Fail if a worker has imported another version of one of the user's modules than the command did."""
     for name, expected in sources.modules.items():
         file = getattr(sys.modules.get(name), "__file__", None)
         if file and file_digest(Path(file)) != expected:
             raise ValueError(f"the module {name} changed while it ran, or a worker has another copy: {file}")
+
+
+def differences(job: Job, sources: Sources) -> list[str]:
+    """List the reasons why a job that has just run here may not have given what these sources give."""
     changed = [
         f"{file} changed during the run, or a worker has another copy, so the results may mix the two"
-        for file, expected in sources.files.items()
+        for file, expected in sources.files.get(job.agent or "", {}).items()
         if file_digest(file) not in (expected, None)
     ]
     return changed + [

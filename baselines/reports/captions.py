@@ -21,7 +21,7 @@ def setting(result: Document) -> str:
 
 
 def findings(result: Document, notes: bool = True) -> Iterator[str]:
-    """What holds for one scenario's table."""
+    """Yield the sentences that go under one scenario's table."""
     if result["load"] is None:
         yield "The network is too large to find its load in passing; abp-gym inspect finds it."
     elif result["load"] > 1:
@@ -38,6 +38,8 @@ def findings(result: Document, notes: bool = True) -> Iterator[str]:
         yield f"Under interference the {what} a relaxation, so the true figure can be higher."
     for name, reason in result["skipped"].items():
         yield f"{name} is left out: {re.sub(f'^{re.escape(name)} ', 'it ', reason).rstrip('.')}."
+    for name, crash in result["crashed"].items():
+        yield f"{name} crashed, and is left out: {crash}."
     for note in result["notes"] if notes else ():
         yield f"Note: {note.rstrip('.')}."
 
@@ -56,7 +58,7 @@ def _trace(result: Document) -> str:
 
 
 def legend(results: Sequence[Document]) -> Iterator[str]:
-    """What holds for all the tables."""
+    """Yield the sentences that go once under all the tables."""
     yield "Backlog is in packets and delay in slots; lower is better. ± gives the 95% interval over episodes."
     if any(result["scenario"]["buffer"] is not None for result in results):
         yield "Ranks, ratios and delays count a dropped packet as queued for the rest of its episode."

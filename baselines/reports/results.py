@@ -24,6 +24,8 @@ _MAX_UNASKED_LP = 20_000  # links x flows; a larger linear program can take long
 
 
 class Bounds(NamedTuple):
+    """The clairvoyant bounds of a comparison's M episodes."""
+
     values: Floats  # (M,) each episode's clairvoyant bound
     method: str  # "prices" if any episode's came from them
     curves: Floats | None  # (M, T) the best plans' backlog, which only the exact method finds
@@ -31,8 +33,12 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
+    """All that was measured of some agents on one scenario."""
+
     title: str
     scenario: Scenario
+    seeds: range
+    slots: int
     load: float | None  # of the slots that ran
     agents: dict[str, Evaluation]
     reference: Evaluation | None  # ABP's
@@ -44,11 +50,12 @@ class Comparison:
     windows: bool
     sampled: bool
     skipped: dict[str, str]  # an agent's name -> why
+    crashed: dict[str, str]  # an agent's name -> the exception and its place
     notes: list[str]  # the warnings that the agents gave
 
 
 def known_load(scenario: Scenario) -> float | None:
-    """The load, unless finding it would be slow."""
+    """The scenario's load, or None if finding it would be slow."""
     small = len(scenario.network.links) * len(scenario.destinations) <= _MAX_UNASKED_LP
     return scenario.load if small or knows_load(scenario) else None
 
@@ -64,16 +71,18 @@ def versions() -> dict[str, str]:
 
 
 def results_document(comparison: Comparison) -> Document:
-    any_agent = next(iter(comparison.agents.values()))
     document = {
         "kind": "results",
         "format": _FORMAT,
         "title": comparison.title,
-        "seeds": any_agent.seeds.tolist(),
-        "slots": any_agent.queued.shape[1],
+        "seeds": list(comparison.seeds),
+        "slots": comparison.slots,
         "load": comparison.load,
         "relaxed": comparison.scenario.interference is not None,
-        **{key: getattr(comparison, key) for key in ("order", "windows", "sampled", "skipped", "notes")},
+        **{
+            key: getattr(comparison, key)
+            for key in ("order", "windows", "sampled", "skipped", "crashed", "notes")
+        },
         "versions": versions(),
         "agents": {name: _agent_entry(name, comparison) for name in comparison.agents},
     }

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -9,10 +10,12 @@ from gymnasium.wrappers import TransformObservation
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
-from abp_gym import AssumptionWarning, evaluate
+from abp_gym import AssumptionWarning, UnsupportedScenario, evaluate
 from abp_gym.sb3 import BackpressureVecEnv
 from baselines import ABP, SoftBP, make_agent
 from baselines.agents.catalogue import CATALOGUE
+from baselines.experiments.lookup import agent_and_env, check_agent
+from baselines.experiments.names import parse_name
 from tests.helpers import STORED, Flood, make
 
 QUICK = "--episodes 2 --slots 20 --json r.json"
@@ -51,11 +54,38 @@ def test_parameters_reach_the_agent(cli):
         ("abp(order=open('made', 'w'))", "cannot read"),
         ("abp(order=1)(order=2)", "cannot read"),
         ("missing.zip", "missing.zip"),
+        ("learned(weights='typo.npz')", "cannot read typo.npz"),
+        ("learned(weights=3)", "not int"),
+        ("baselines:BP(speed=1)", "speed"),
     ],
 )
 def test_a_bad_name_is_explained_and_runs_no_code(cli, name, cause):
     assert cause in cli("compare --agents", name, status=2)
+    with pytest.raises(ValueError, match=cause):
+        check_agent(name)
     assert not list(Path().iterdir())
+
+
+def test_a_long_list_of_agents_is_no_files_name(cli):
+    names = [f"abp(beta=0.{number:02})" for number in range(1, 23)] + [f"abp(beta=0.{'1' * 300})"]
+    cli(f"compare {QUICK} --slots 2 --agents", ",".join(names))
+    assert list(backlogs()) == names
+    assert "too long" in cli("compare --agents", f"learned(weights='{'w' * 300}')", status=2)
+
+
+@pytest.mark.parametrize(
+    ("typed", "path"),
+    [
+        (r"'C:\new\table.npz'", r"C:\new\table.npz"),
+        (r'"C:\Users\x.npz"', r"C:\Users\x.npz"),
+        (r"'\\server\runs'", r"\\server\runs"),
+        (r"'C:\\new'", r"C:\new"),
+        (r"r'C:\\new'", r"C:\\new"),
+        (r"'it\'s'", "it's"),
+    ],
+)
+def test_backslashes_in_a_parameter_are_those_of_a_path(typed, path):
+    assert parse_name(f"learned(weights={typed})").parameters == {"weights": path}
 
 
 def test_a_factory_may_wrap_the_env_or_give_a_plain_callable(cli):
@@ -91,6 +121,12 @@ def test_a_model_is_scored_with_its_statistics_or_a_warning(cli):
     assert backlog(model, env) != backlogs()["model.zip"] == backlog(model, env, deterministic=False)
     assert results()["sampled"]
 
+    Path("zoo/Backpressure-v0").mkdir(parents=True)
+    model.save("zoo/best_model.zip")
+    env.save("zoo/Backpressure-v0/vecnormalize.pkl")
+    cli(f"compare {QUICK} --agents zoo/best_model.zip")
+    assert backlogs()["zoo/best_model.zip"] == backlog(model, env)
+
     plain = PPO("MlpPolicy", make(), n_steps=16, batch_size=16, n_epochs=1, device="cpu").learn(16)
     plain.save("plain.zip")  # beside the other's statistics
     cli(f"compare {QUICK} --agents plain.zip")
@@ -102,6 +138,21 @@ def test_a_models_algorithm_is_found(tmp_path, algorithm):
     small = {} if algorithm is A2C else {"buffer_size": 1}
     algorithm("MlpPolicy", make(), policy_kwargs={"net_arch": [4]}, **small).save(tmp_path / "m.zip")
     assert type(make_agent(tmp_path / "m.zip", make())) is algorithm
+
+
+def test_a_model_of_an_algorithm_that_is_not_installed_names_its_package(cli, monkeypatch):
+    monkeypatch.setattr("baselines.experiments.models.find_spec", lambda module: None)
+    with zipfile.ZipFile("crossq.zip", "w") as archive:
+        archive.writestr("data", json.dumps({"target_entropy": -200, "policy_delay": 3}))
+    assert "CrossQ model, which needs another package" in cli("compare --agents crossq.zip", status=2)
+
+
+def test_a_run_or_model_for_another_network_refuses_it(tmp_path):
+    A2C("MlpPolicy", make(), policy_kwargs={"net_arch": [4]}).save(tmp_path / "m.zip")
+    for name in (str(tmp_path / "m.zip"), str(STORED / "run-1-ppo")):
+        check_agent(name)
+        with pytest.raises(UnsupportedScenario, match="does not fit"):
+            agent_and_env(name, make(destinations=[3]))
 
 
 def test_a_run_named_like_a_built_in_agent_is_not_mistaken_for_it(cli):
@@ -144,10 +195,17 @@ def test_resuming_takes_only_the_arrivals_that_were_trained_on(cli):
 
 def test_an_agent_that_refuses_is_left_out_unless_it_was_named(cli, monkeypatch):
     def refuse(self, env):
-        raise ValueError("not here")
+        raise UnsupportedScenario("not here")
 
     monkeypatch.setattr(CATALOGUE["dip"].load(), "__init__", refuse)
     monkeypatch.setattr("baselines.cli.agents.CATALOGUE", ["bp", "abp", "dip"])
     assert "dip is left out: not here" in cli(f"compare {QUICK} --agents all")
     assert list(backlogs()) == ["bp", "abp"] and results()["skipped"] == {"dip": "not here"}
     assert "not here" in cli(f"compare {QUICK} --agents all dip", status=2)
+
+
+def test_a_built_in_agents_other_errors_are_crashes(cli, monkeypatch):
+    monkeypatch.setattr(CATALOGUE["abp"].load(), "act", lambda *_: int("x"))
+    table = cli(f"compare {QUICK} --agents bp --plot r.png", status=1)
+    assert "abp crashed, and is left out: ValueError" in table and "vs ABP" not in table
+    assert list(backlogs()) == ["bp"] and not results()["skipped"]

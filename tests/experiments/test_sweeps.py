@@ -1,23 +1,29 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
+import sys
 import threading
 import time
+from collections import Counter
+from importlib import import_module
 from pathlib import Path
 
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from stable_baselines3 import PPO
 
+from baselines.agents.learned.router import SHIPPED
 from baselines.cli.main import main
 from baselines.experiments import sources, workers
-from tests.helpers import COMMAND
+from tests.helpers import COMMAND, STORED, make, python
 
 SWEEP = "sweep --env Backpressure-v0 BackpressureFailures-v0 --load 0.5 0.9 --episodes 12 --slots 20"
 SMALL = "sweep --env Backpressure-v0 --episodes 22 --slots 30"
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-# It sends nothing after the slot in its checkpoint, so a short trial cannot tell two checkpoints apart.
+# It sends nothing after the slot in its checkpoint.
 AGENT = """
 import numpy as np
 from pathlib import Path
@@ -45,19 +51,19 @@ def write_agent(module, last=None):
 
 @pytest.fixture
 def attempts(monkeypatch):
-    """The tasks that ran. Ctrl-C comes instead of the one whose number is `attempts.stop`."""
+    """The jobs that ran. Ctrl-C comes instead of the one whose number is `attempts.stop`."""
 
     class Attempts(list):
         stop = None
 
     ran, attempt = Attempts(), workers.attempt
 
-    def counted(task):
+    def counted(job):
         if len(ran) == ran.stop:
             ran.stop = None
             raise KeyboardInterrupt
-        ran.append(task)
-        return attempt(task)
+        ran.append(job)
+        return attempt(job)
 
     monkeypatch.setattr(workers, "attempt", counted)
     return ran
@@ -94,32 +100,77 @@ def test_an_interrupted_sweep_keeps_its_parts_and_resumes(cli, attempts, capsys)
     assert len(attempts) == 17 + 8
 
 
-@pytest.mark.parametrize("retrained", [False, True])
-def test_a_factory_resumes_unless_its_checkpoint_changed(cli, attempts, retrained):
-    module = f"checkpointed_{retrained}"
-    write_agent(module)
+def test_a_factory_is_never_reused(cli, attempts):
+    write_agent("checkpointed")
     Path("checkpoint.txt").write_text("25")
-    sweep, attempts.stop = f"{SMALL} --agents {module}:make", 2
+    sweep, attempts.stop = f"{SMALL} --agents checkpointed:make bp", 5
     cli(sweep, status=130)
-    Path("checkpoint.txt").write_text("22" if retrained else "25")
+    Path("checkpoint.txt").write_text("22")
     cli(sweep)
-    assert sum(task.agent != "abp" for task in attempts) == (5 if retrained else 3)
+    assert Counter(job.agent for job in attempts) == {"checkpointed:make": 6, "bp": 3, "abp": 3}
     cli(f"{sweep} --out fresh")
     assert results("sweep") == results("fresh")
 
 
-def test_a_factory_that_depends_on_no_file_is_never_stale(cli, attempts, monkeypatch):
-    write_agent("from_environment")
-    code = Path("from_environment.py").read_text().replace("if LAST is None else LAST", "if 0 else setting()")
-    Path("from_environment.py").write_text(f"{code}\nimport os\nsetting = lambda: int(os.environ['LAST'])")
-    sweep, attempts.stop = f"{SMALL} --agents from_environment:make", 2
-    monkeypatch.setenv("LAST", "5")
-    cli(sweep, status=130)
-    for last in ("25", "22"):  # the trial shows the first change, and the second follows a finished sweep
-        monkeypatch.setenv("LAST", last)
-        cli(sweep)
-        cli(f"{sweep} --out {last}")
-        assert results("sweep") == results(last)
+@pytest.mark.parametrize("agent", ["run", "learned(weights='run/weights.npz')"])
+def test_a_router_is_reused_until_its_weights_change(cli, attempts, agent):
+    shutil.copytree(STORED / "run-1-router", "run")
+    sweep = f"{SMALL} --episodes 2 --agents {agent}"
+    cli(sweep)
+    cli(sweep)
+    before = results("sweep")
+    assert [job.agent for job in attempts] == [agent, "abp"]
+    shutil.copy(SHIPPED, "run/weights.npz")
+    cli(sweep)
+    assert [job.agent for job in attempts] == [agent, "abp", agent]
+    assert results("sweep") != before
+
+
+def test_a_model_follows_its_policy_class_in_the_current_folder(cli, monkeypatch):
+    code = (
+        "from stable_baselines3.common.policies import ActorCriticPolicy\n"
+        "class Policy(ActorCriticPolicy):\n"
+        "    def _predict(self, *given, **named): return super()._predict(*given, **named) * 0 + {}\n"
+    )
+    Path("own_policy.py").write_text(code.format(1))
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(Path.cwd())
+        PPO(import_module("own_policy").Policy, make(), device="cpu").save("model.zip")
+    for share in ("1", "0.0"):
+        del sys.modules["own_policy"]
+        Path("own_policy.py").write_text(code.format(share))
+        cli(f"{SMALL} --episodes 1 --agents model.zip")
+        assert (results("sweep")[0]["agents"]["model.zip"]["delivered_share"] > 0) == (share == "1")
+
+
+def test_an_agent_in_the_running_script_works_with_workers(tmp_path):
+    out = python(
+        "from baselines import BP as make\nfrom baselines.cli.main import main\n"
+        f"print(main('{SMALL} --episodes 2 --agents __main__:make bp --jobs 2'.split()))",
+        cwd=tmp_path,
+    )
+    mine, bp = results(tmp_path / "sweep")[0]["agents"].values()
+    assert mine == bp and out.endswith("\n0\n")
+
+
+def test_a_crash_loses_no_other_result(cli, capsys):
+    Path("fragile.py").write_text(
+        "import numpy as np\nfrom baselines import BP\n"
+        "def make(env):\n"
+        "    if env.scenario.load > 0.7: np.broadcast_to(np.ones(3), (2,))\n"
+        "    return BP(env)\n"
+    )
+    sweep = (
+        f"{SMALL} --episodes 2 --load 0.5 0.9 --csv r.csv --markdown r.md --overwrite --agents fragile:make"
+    )
+    for others in ([], ["bp"]):
+        assert main([*sweep.split(), *others]) == 1
+        out, err = capsys.readouterr()
+        light, heavy = results("sweep")
+        assert (list(light["agents"]), list(heavy["agents"])) == (["fragile:make", *others], others)
+        crash = heavy["crashed"]["fragile:make"]
+        assert crash.startswith("ValueError") and crash.endswith("fragile.py, line 4")
+        assert crash in out and "error: agent fragile:make crashed" in err and not heavy["skipped"]
 
 
 def test_two_arrival_processes_of_one_class_share_no_part(cli, attempts):
@@ -170,11 +221,11 @@ def test_a_dask_cluster_gives_the_serial_results(cli):
 def test_a_worker_with_other_code_is_refused_and_a_changed_file_is_noted(cli):
     Path("restless.py").write_text(
         "import os\nfrom baselines import BP\n"
-        "def make(env):\n    open('weights').close()\n"
+        "def make(env, weights):\n"
         "    os.system('echo more >> weights')\n    return BP(env)\n"
     )
     Path("weights").touch()
-    assert "weights changed during the run" in cli(f"{SMALL} --agents restless:make")
+    assert "weights changed during the run" in cli(f"{SMALL} --agents restless:make(weights='weights')")
     with pytest.raises(ValueError, match="other abp-gym code"):
         sources.refresh(sources.Sources({}, {}, code="an older release's"))
 
