@@ -1,0 +1,214 @@
+"""The queue graph's inputs and prior under interference, and the step from scores to a conflict-free action.
+
+An edge goes from the sender's queue to the receiver's. A node uses only what it knows itself and what its
+neighbours tell it in one round. Amounts are in mean capacities, and sq(x) = x / (1 + |x|).
+"""
+
+import math
+
+import numpy as np
+
+from abp_gym.evaluation.agent import Memory
+from abp_gym.model import latencies, links_change, near_nodes
+from abp_gym.model.scenario import Scenario
+from abp_gym.queue_graph.wireless_steps import (
+    HOPS,
+    LENGTH,
+    TOLL,
+    RadioMap,
+    RadioMemory,
+    RadioScratch,
+    WirelessConstants,
+    describe_edges,
+    fill_links,
+    list_scored_edges,
+    take_links,
+    update_distances,
+    write_shares,
+)
+from abp_gym.simulation.codec import Observation
+from abp_gym.utils.arrays import Floats32
+from abp_gym.utils.checks import UnsupportedScenario
+from abp_gym.utils.compilation import compiled_in_place
+
+WIRELESS_INPUTS = {
+    "hop_gain": "The sender's hops to the destination less the receiver's, from -1 to 1.",
+    "nearness": "1 / (1 + the receiver's hops to the destination).",
+    "progress": "The drop in distance by length over the link's length, from -2 to 1 (on a shortest route).",
+    "advance": "The prior's term for progress, which favours packets that are nearly there, from -2 to 2.",
+    "toll_drop": "The drop in distance by toll, which steers round busy nodes and long queues, squashed.",
+    "toll_detour": "How much dearer by toll this link's route is than the sender's cheapest, squashed.",
+    "toll_left": "A quarter of the receiver's distance by toll, squashed.",
+    "pressure": "The sender's queue less the receiver's, squashed.",
+    "sender_queue": "The sender's queue, squashed.",
+    "sender_queue_fine": "8 times the sender's queue, squashed.",
+    "receiver_queue": "The receiver's queue, squashed.",
+    "receiver_queue_fine": "8 times the receiver's queue, squashed.",
+    "share": "The share of the link's capacity in this slot that the sender's queue would fill.",
+    "sender_backlog": "The sum of the sender's queues, squashed.",
+    "receiver_backlog": "The sum of the receiver's queues, squashed.",
+    "capacity": "The link's capacity in this slot, from -1 to 1, where 0 is the mean capacity.",
+    "airtime": "The link's airtime, which is longer if it is thin or blocks many others, from -1 to 1.",
+    "blocked": "The number of ends of links that the link blocks, over 64, squashed.",
+    "sender_busy": "The share of recent slots in which a transmission at or near the sender blocked it.",
+    "receiver_busy": "The share of recent slots in which a transmission at or near the receiver blocked it.",
+    "sender_load": "The same as `sender_busy`, with each slot counted by how full the transmission was.",
+    "receiver_load": "The same as `receiver_busy`, with each slot counted by how full the transmission was.",
+    "sender_work": "A running average of log(1 + the sum of the sender's queues), squashed.",
+    "receiver_work": "A running average of log(1 + the sum of the receiver's queues), squashed.",
+    "used": "5 times the share of recent slots in which the link sent, squashed.",
+    "fill": "The share of its capacity that the link filled in its recent transmissions.",
+}
+"""Each edge input's name and meaning, in column order. To squash x is to take x / (1 + |x|)."""
+
+_MOBILE_BLOCKED = 28.0  # the ends of links at a link's two nodes, if each has 7 neighbours
+
+
+class WirelessInputs:
+    """Gives a model its inputs and the prior on a scenario with interference, and acts on its scores.
+
+    In each slot call `observe`, and then `act` with the memory that `observe` returned.
+
+    Attributes:
+        radio, scratch: the arguments of the compiled steps.
+        start: one lane's memory at the start of an episode.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        if scenario.interference is None:
+            raise UnsupportedScenario("the wireless inputs need a scenario with interference")
+        (n, flows), links = scenario.rates.shape, len(scenario.network.links)
+        self.scratch = _scratch(n, links, flows)
+        self.radio, self.start = _survey(scenario, self.scratch)
+        self._constants = WirelessConstants()
+
+    def recall(self, seen: Observation, memory: Memory) -> tuple[np.ndarray, ...]:
+        """Copy the memory, with the lanes that start an episode set back to `start`."""
+        if memory is None:
+            return tuple(np.repeat(part[None], len(seen.first), axis=0) for part in self.start)
+        copies = tuple(
+            np.array(old, part.dtype, order="C") for old, part in zip(memory, self.start, strict=True)
+        )
+        if seen.first.any():
+            for copy, part in zip(copies, self.start, strict=True):
+                copy[seen.first] = part
+        return copies
+
+    def observe(self, seen: Observation, memory: Memory) -> tuple[Floats32, Floats32, Memory]:
+        """Return the inputs (L, P, F), the prior (L, P) and the new memory. Absent links' edges are 0."""
+        memory, radio, scratch = self.recall(seen, memory), self.radio, self.scratch
+        (lanes, links), flows = seen.capacity.shape, len(radio.destinations)
+        inputs = np.zeros((lanes, links, flows, len(WIRELESS_INPUTS)), np.float32)
+        prior = np.zeros((lanes, links, flows), np.float32)
+        for lane in range(lanes):
+            own = RadioMemory(*(part[lane] for part in memory))
+            state = radio, self._constants, seen.queues[lane], seen.capacity[lane], own, scratch
+            update_distances(*state)
+            edges = describe_edges(*state, -math.inf)
+            _spread(
+                scratch.edge_link,
+                scratch.edge_flow,
+                scratch.inputs,
+                scratch.score,
+                edges,
+                inputs[lane],
+                prior[lane],
+            )
+        return inputs.reshape(lanes, links * flows, -1), prior.reshape(lanes, -1), memory
+
+    def act(self, seen: Observation, score: np.ndarray, memory: Memory) -> tuple[Floats32, Memory]:
+        """Turn scores (L, P) into shares (L, E, K) of links that do not conflict, and return the new memory.
+
+        Flows with positive scores fill each link, highest first. Links are then taken greedily.
+        """
+        if memory is None:
+            raise ValueError("act needs the memory that observe returned in this slot")
+        memory, radio, constants, scratch = (
+            tuple(map(np.copy, memory)),
+            self.radio,
+            self._constants,
+            self.scratch,
+        )
+        shares = np.zeros((*seen.capacity.shape, len(radio.destinations)), np.float32)
+        score = np.require(score, np.float32, ["C", "W"]).reshape(shares.shape)
+        for lane, (queues, capacity) in enumerate(zip(seen.queues, seen.capacity, strict=True)):
+            own = RadioMemory(*(part[lane] for part in memory))
+            edges = list_scored_edges(radio, queues, capacity, score[lane], scratch)
+            offers = fill_links(radio, constants, queues, capacity, own, scratch, edges)
+            write_shares(capacity, scratch, take_links(radio, constants, own, scratch, offers), shares[lane])
+        return shares, memory
+
+
+def _survey(scenario: Scenario, scratch: RadioScratch) -> tuple[RadioMap, RadioMemory]:
+    """Work out the map, and the distances that an episode starts with. Nodes that move know none."""
+    network, (n, flows), (offsets, near) = scenario.network, scenario.rates.shape, near_nodes(scenario)
+    links, capacity, moving = network.links, network.capacity.copy(), scenario.motion is not None
+    live = capacity > 0
+    ends = np.bincount(links[live].ravel(), minlength=n).astype(np.float64)
+    blocks = np.add.reduceat(ends[near], offsets[:-1])
+    radio = RadioMap(
+        *(part.astype(np.uint32) for part in (links, offsets, near, scenario.destinations)),
+        reachable=np.isfinite(scenario.hops),
+        extra_slots=latencies(scenario) - 1.0,
+        nearby_ends=blocks - ends,
+        unit=float(capacity[live].mean()) if live.any() else 1.0,
+        usual_blocked=_MOBILE_BLOCKED if moving or not live.any() else 2 * float(blocks[links[live]].mean()),
+        farthest=2 * math.sqrt(n) * float(latencies(scenario).mean()),
+    )
+    distances = np.full((3, n, flows), radio.farthest if moving else np.inf, np.float32)
+    distances[:, scenario.destinations, np.arange(flows)] = 0
+    start = RadioMemory(distances, np.zeros((3, n)), np.zeros((2, len(links))))
+    if moving:
+        return radio, start
+
+    unlimited, empty = radio._replace(farthest=math.inf), np.zeros((n, flows))
+    while True:
+        update_distances(unlimited, WirelessConstants(), empty, capacity, start, scratch)
+        if np.array_equal(distances[:TOLL], scratch.heard[:TOLL]):
+            break
+    # Routes round links that are down are longer, and a trace may leave no more than a line of them.
+    longest = float(distances[:TOLL, radio.reachable].max())
+    farthest = max(radio.farthest, 2 * longest, n * links_change(scenario))
+    distances[:] = np.minimum(distances[[HOPS, LENGTH, LENGTH]], farthest)
+    return radio._replace(farthest=float(farthest)), start
+
+
+def _scratch(n: int, links: int, flows: int) -> RadioScratch:
+    edges = links * flows
+    return RadioScratch(
+        heard=np.zeros((3, n, flows), np.float32),
+        cheapest=np.zeros((n, flows), np.float32),
+        backlog=np.zeros(n),
+        blocks=np.zeros(n),
+        price=np.zeros(n),
+        held=np.zeros((n, flows + 1), np.uint32),
+        airtime=np.zeros(links),
+        toll=np.zeros(links),
+        edge_link=np.zeros(edges, np.uint32),
+        edge_flow=np.zeros(edges, np.uint32),
+        inputs=np.zeros((len(WIRELESS_INPUTS), edges), np.float32),
+        score=np.zeros(edges, np.float32),
+        amount=np.zeros(edges),
+        offers=np.zeros((links, 3), np.uint32),
+        share=np.zeros(links),
+        weight=np.zeros(links),
+        waiting=np.zeros(links, np.uint32),
+        blocked=np.zeros((2, n)),
+    )
+
+
+@compiled_in_place
+def _spread(
+    links: np.ndarray,
+    flows: np.ndarray,
+    listed: Floats32,
+    score: Floats32,
+    edges: int,
+    inputs: Floats32,
+    prior: Floats32,
+) -> None:
+    """Copy the listed edges' inputs and scores to their places in `inputs` (E, K, F) and `prior` (E, K)."""
+    for edge in range(edges):
+        prior[links[edge], flows[edge]] = score[edge]
+        for column in range(len(listed)):
+            inputs[links[edge], flows[edge], column] = listed[column, edge]
