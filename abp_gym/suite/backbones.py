@@ -6,7 +6,8 @@ import numpy as np
 
 from abp_gym.files import read_network
 from abp_gym.model.network import Network
-from abp_gym.utils.arrays import Floats
+from abp_gym.scenarios.links import fibre_latency
+from abp_gym.utils.arrays import Floats, Ints
 
 
 def _names(collection: str, names: str) -> tuple[str, ...]:
@@ -32,6 +33,12 @@ TRAINING_BACKBONES = _names(
     Surfnet SwitchL3 Uunet WideJpn Xeex Xspedius""",
 )
 
+# These have no fibre lengths: SNDlib's lie on a drawing, not on the map, and most of Marnet in one place.
+_UNMAPPED = (*_names("sndlib", "atlanta india35 newyork norway ta1 zib54"), "topozoo/Marnet")
+MAPPED_TRAINING_BACKBONES = tuple(name for name in TRAINING_BACKBONES if name not in _UNMAPPED)
+
+_MOST_LATENCY = 8  # slots
+
 # Classes of capacity, in packets a slot. Real ones span up to a thousand to one.
 _NARROW = ((100, 25), (100, 40, 10))
 _WIDE = ((100, 10, 1), (100, 25, 10, 1), (100, 25, 6.25, 1.5), (100, 10, 1, 0.125))
@@ -56,6 +63,16 @@ def draw_backbone(rng: np.random.Generator, name: str) -> Network:
     return Network(
         network.nodes, network.links, capacity, name, network.positions, network.demands, scale=None
     )
+
+
+def draw_latency(rng: np.random.Generator, network: Network) -> Ints:
+    """(E,) fibre latencies, cut off at 8 slots, for a slot length drawn so that their mean is 2 to 3."""
+    fitting, slot_ms = [], 100.0
+    while (latency := fibre_latency(network, slot_ms).clip(max=_MOST_LATENCY)).mean() <= 3:
+        if latency.mean() >= 2:
+            fitting.append(latency)
+        slot_ms /= 1.05
+    return fitting[rng.integers(len(fitting))]
 
 
 def demand_matrix(network: Network) -> Floats:

@@ -13,7 +13,9 @@ from abp_gym.evaluation.bounds.clairvoyant import clairvoyant_bound
 from abp_gym.files import write_whole
 from abp_gym.model.scenario import Scenario
 from abp_gym.scenarios.keywords import make_scenario
+from abp_gym.scenarios.links import fibre_latency
 from abp_gym.scenarios.storage import to_document
+from abp_gym.scenarios.wireless import random_mobile_scenario
 from abp_gym.suite.backbones import ID_BACKBONE
 from abp_gym.suite.families import SETTINGS, SPLITS, draw, stream
 from abp_gym.suite.storage import Record, pack, unpack, write_records
@@ -29,12 +31,20 @@ _CREDIT = (
 
 
 def id_scenario(family: str) -> Scenario:
+    """The scenario of the registered id that stands for this family."""
+    if family == "mobile":
+        return random_mobile_scenario(stream("id", "wireless", 1), nodes=20, speed=0.02)
+    if family == "long-haul":
+        scenario = _credited(draw("backbone", stream("id", "backbone", 1), "topozoo/AttMpls"))
+        return replace(scenario, latency=fibre_latency(scenario.network, slot_ms=2.5))
     scenario = draw(family, stream("id", family, 0), ID_NETWORKS[family])
     if family == "wireless":
         return make_scenario(scenario, fading=2.0)  # as in the literature
-    if family == "backbone":
-        return replace(scenario, network=replace(scenario.network, notes=(_CREDIT,)))
-    return scenario
+    return _credited(scenario) if family == "backbone" else scenario
+
+
+def _credited(scenario: Scenario) -> Scenario:
+    return replace(scenario, network=replace(scenario.network, notes=(_CREDIT,)))
 
 
 def task_scenario(family: str, index: int, split: str = "test") -> Scenario:
@@ -65,7 +75,7 @@ def main(parts: list[str]) -> None:
     for part in parts or known:
         name, _, chosen = part.partition(":")
         if one_of("part", name, known) == "ids":
-            for family in ID_NETWORKS:
+            for family in (*ID_NETWORKS, "long-haul", "mobile"):
                 text = json.dumps(to_document(id_scenario(family)), separators=(",", ":"))
                 write_whole(Path(__file__).parents[1] / "scenarios" / f"{family}.json", text + "\n")
             continue

@@ -11,13 +11,15 @@ from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.scenarios.datacentre import fat_tree
 from abp_gym.scenarios.generators import random_scenario
 from abp_gym.scenarios.keywords import make_scenario
-from abp_gym.scenarios.wireless import random_wireless_scenario
+from abp_gym.scenarios.wireless import random_mobile_scenario, random_wireless_scenario
 from abp_gym.suite.backbones import (
+    MAPPED_TRAINING_BACKBONES,
     TEST_BACKBONES,
     TRAINING_BACKBONES,
     VALIDATION_BACKBONES,
     demand_matrix,
     draw_backbone,
+    draw_latency,
 )
 from abp_gym.utils.checks import one_of, whole_number
 
@@ -40,15 +42,26 @@ def _busy_wireless(rng: np.random.Generator, nodes: int, load: list[float], **ke
     return random_wireless_scenario(rng, nodes=nodes, load=float(rng.choice(load)), **keywords)
 
 
-def _backbone(rng: np.random.Generator, name: str, arrivals: list[str], load: list[float]) -> Scenario:
+def _mobile(rng: np.random.Generator, nodes: int, speed: list[float], **keywords: Any) -> Scenario:
+    return random_mobile_scenario(rng, nodes=nodes, speed=float(rng.choice(speed)), **keywords)
+
+
+def _backbone(
+    rng: np.random.Generator, name: str, arrivals: list[str], load: list[float], fibre: bool = False
+) -> Scenario:
     network = draw_backbone(rng, name)
+    latency = draw_latency(rng, network) if fibre else None
     traffic: dict[str, Any] = {"rates": "gravity", "flows": _BACKBONE_FLOWS}
     if network.demands:
         demands = demand_matrix(network)
         busiest = np.sort(np.argsort(-demands.sum(axis=0), kind="stable")[:_BACKBONE_FLOWS])
         traffic = {"destinations": [network.nodes[node] for node in busiest], "rates": demands[:, busiest]}
     return make_scenario(
-        network=network, arrivals=str(rng.choice(arrivals)), load=float(rng.choice(load)), **traffic
+        network=network,
+        latency=latency,
+        arrivals=str(rng.choice(arrivals)),
+        load=float(rng.choice(load)),
+        **traffic,
     )
 
 
@@ -83,6 +96,7 @@ class Family(NamedTuple):
 _SMALL = range(10, 31), (10, 15, 20, 25, 30), (12, 18, 24)
 _RADIO = range(20, 51), (20, 27, 35, 42, 50), (20, 26, 32)
 _CROWD = range(20, 36), (20, 24, 28, 31, 35), (20, 24, 28)
+_MOVING = range(20, 29), (20, 22, 24, 26, 28), (20, 22, 24)
 _BACKBONES = TRAINING_BACKBONES, TEST_BACKBONES, VALIDATION_BACKBONES
 _BACKBONE_TRAFFIC = {"arrivals": ["switching", "bursty"], "load": [0.8, 0.85, 0.9]}
 _FAT_TREES = (4, 6), (4, 4, 4, 6, 6), ((4, 3), (6, 2), (6, 3))
@@ -106,12 +120,19 @@ SETTINGS = {
         _busy_wireless, *_RADIO, {"interference": "node", "fading": 2.0, "load": [0.6, 0.65, 0.7, 0.75]}
     ),
     "wireless-crowded": Family(_wireless, *_CROWD, {"interference": "two-hop", "fading": 2.0, "load": 0.6}),
+    "long-haul": Family(
+        _backbone, MAPPED_TRAINING_BACKBONES, *_BACKBONES[1:], _BACKBONE_TRAFFIC | {"fibre": True}
+    ),
+    "mobile": Family(_mobile, *_MOVING, {"speed": [0.01, 0.02, 0.03, 0.04], "load": 0.4}),
 }
 
 NAME = "routing-v1"
 """The name of the suite that is used when none is given."""
 
-SUITES = {"routing-v1": tuple(SETTINGS)[:9], "routing-v2": tuple(SETTINGS)}
+SUITES = {
+    "routing-v1": tuple(SETTINGS)[:9],
+    "routing-v2": (*tuple(SETTINGS)[:9], "long-haul", "wireless-busy", "wireless-crowded", "mobile"),
+}
 """The names of each suite's families. A change in a suite's tasks or bounds takes a new version."""
 
 FAMILIES = SUITES[NAME]
