@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from abp_gym.files import Traffic, is_frame, network_demands, read_demands, read_trace
+from abp_gym.files.text.values import position_notes, some
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import NAMED_ARRIVALS, Bursty, Switching
 from abp_gym.model.scenario import Scenario, hop_counts
@@ -22,7 +23,10 @@ _IDLE = 0.05  # the share of all capacity in use at the default load
 
 
 class TrafficPlan:
-    """After `resolve`, `load` is the load to rescale to, if any, and `surprises` what to warn of."""
+    """Turns the traffic keywords of `make_scenario` into destinations, rates and arrivals.
+
+    After `resolve`, `load` is the load to rescale to, if any, and `surprises` lists what to warn of.
+    """
 
     def __init__(
         self, network: Network, base: Scenario | None, labels: Any, flows: int | None, paper_rate: bool
@@ -42,7 +46,7 @@ class TrafficPlan:
     def resolve(
         self, rates: Any, arrivals: Any, load: float | None, slot_length: float | None
     ) -> dict[str, Any]:
-        """The Scenario's fields for the network and its traffic."""
+        """Give the Scenario's fields for the network and its traffic."""
         self.load = load
         named = isinstance(arrivals, str) and arrivals in NAMED_ARRIVALS
         is_file = (isinstance(arrivals, str | os.PathLike) and not named) or is_frame(arrivals)
@@ -65,7 +69,7 @@ class TrafficPlan:
         }
 
     def doubts(self, scenario: Scenario) -> list[str]:
-        """What shows only once the traffic has its level."""
+        """Warn if the default traffic, once scaled to its load, leaves the network nearly idle."""
         if not self._even:
             return []
         hops = np.where(scenario.rates > 0, scenario.hops, 0)
@@ -78,10 +82,14 @@ class TrafficPlan:
         ]
 
     def _array_trace(self, arrivals: Any) -> Traffic:
-        trace = arrivals if isinstance(arrivals, np.ndarray) else float_array("arrivals", arrivals)
+        numeric = isinstance(arrivals, np.ndarray) and arrivals.dtype.kind in "biuf"
+        trace = arrivals if numeric else float_array("arrivals", arrivals)
         if self._base is not None and self._chosen is None and arrivals is self._base.arrivals:
             return Traffic(self._base.destinations, trace, ())
-        return Traffic(None, trace, ())
+        return self._array_traffic(trace)
+
+    def _array_traffic(self, amounts: Floats) -> Traffic:
+        return Traffic(None, amounts, tuple(position_notes(self._network.nodes) if amounts.ndim else ()))
 
     def _file_trace(self, arrivals: Any, slot_length: float | None) -> Traffic:
         if not is_frame(arrivals) and not Path(arrivals).expanduser().exists():
@@ -96,7 +104,7 @@ class TrafficPlan:
         if isinstance(rates, str | os.PathLike) or is_frame(rates):
             return read_demands(rates, self._network)
         if rates is not None:
-            return Traffic(None, float_array("rates", rates), ())
+            return self._array_traffic(float_array("rates", rates))
         if self._base is not None and self._chosen is None and self._wanted() <= len(self._base.destinations):
             self._notes += self._base.notes
             return Traffic(self._base.destinations, self._base.rates, ())
@@ -117,7 +125,7 @@ class TrafficPlan:
         return self._where_routed(self._destinations(), 1.0)
 
     def _gravity_traffic(self) -> Traffic:
-        """In proportion to the product of two nodes' weights, and to the heaviest nodes."""
+        """Make traffic to the largest nodes, in proportion to the product of two nodes' capacities."""
         network = self._network
         out, into = (np.bincount(ends, network.capacity, len(network.nodes)) for ends in network.links.T)
         weight = np.where(out > 0, out, into)  # or a node that only receives would get nothing
@@ -128,14 +136,15 @@ class TrafficPlan:
         return self._where_routed(self._chosen, np.outer(weight, weight[self._chosen]))
 
     def _where_routed(self, destinations: Ints, shares: Floats | float) -> Traffic:
-        """Made-up traffic, whose level the load sets."""
+        """Give these shares (n, K) of traffic to the nodes that have a route. The load then sets the level."""
         self._chosen, self.load = destinations, self.load or _DEFAULT_LOAD
-        reachable = np.isfinite(hop_counts(self._network, destinations))
+        hops = hop_counts(self._network, destinations)
+        reachable = np.isfinite(hops)
         if not reachable.all():
             self.surprises.append(
                 f"{(~reachable).sum()} node-destination pairs have no route and get no traffic"
             )
-        return Traffic(None, reachable * shares, ())
+        return Traffic(None, (hops > 0) * reachable * shares, ())
 
     def _wanted(self) -> int:
         return self._count or (_DEFAULT_FLOWS if self._base is None else len(self._base.destinations))
@@ -147,7 +156,10 @@ class TrafficPlan:
         return np.sort(ranked[: self._wanted()])
 
     def _destinations(self) -> Ints:
-        """The same for the same network: NumPy promises that PCG64's raw stream never changes."""
+        """Give the user's destinations (K,), or the base scenario's, or a fixed random choice.
+
+        That choice depends on the network alone: NumPy promises that PCG64's raw stream never changes.
+        """
         if self._chosen is not None:
             return self._chosen
         if self._base is not None and self._wanted() <= len(self._base.destinations):
@@ -159,18 +171,46 @@ class TrafficPlan:
         return self._first(ranked)
 
     def _flows(self, traffic: Traffic) -> tuple[Ints, Floats]:
-        """Destinations (K,), and amounts whose last axis matches them."""
+        """Settle the destinations (K,), and give them with the amounts (..., n, K) for them."""
         self.surprises += traffic.notes
         listed, amounts = traffic.destinations, traffic.amounts
         if listed is not None and self._chosen is not None:
             return self._chosen, self._select(listed.tolist(), amounts, self._chosen.tolist())
         if listed is not None:
             return self._heaviest(listed, amounts)
-        destinations = self._destinations()
+        destinations, n = self._destinations(), len(self._network.nodes)
         if amounts.ndim == 0:
-            shape = (len(self._network.nodes), len(destinations))
-            amounts = np.full(shape, number("rates", amounts.item()))
-        return destinations, amounts
+            return destinations, np.full((n, len(destinations)), number("rates", amounts.item()))
+        if amounts.ndim not in (2, 3) or amounts.shape[-2] != n or not amounts.size:
+            return destinations, amounts  # which the Scenario refuses
+        if amounts.ndim == 3:
+            check_trace(*amounts.shape)
+        return self._unnamed_flows(amounts, destinations)
+
+    def _unnamed_flows(self, amounts: Floats, usual: Ints) -> tuple[Ints, Floats]:
+        """Find the destinations of an array's columns: the user's, those that it shows, or the usual ones."""
+        nodes = self._network.nodes
+        totals = amounts.reshape(-1, *amounts.shape[-2:]).sum(axis=0, dtype=np.float64)  # (n, K)
+        shown = None if self._chosen is not None else _shown_destinations(self._network, totals)
+        if shown is not None:
+            if not np.array_equal(shown, usual):
+                names = some([nodes[node] for node in shown])
+                self.surprises.append(
+                    f"took the one node with no traffic in each column as its destination: {names}"
+                )
+            return self._heaviest(shown, amounts)
+        if totals.shape[1] != len(usual):
+            return usual, amounts  # which the Scenario refuses
+        lost = totals[usual, np.arange(len(usual))].sum()
+        if self._chosen is None and (lost or self._base is None):
+            self.surprises.append(
+                f"the array does not show its destinations, so they are "
+                f"{some([nodes[node] for node in usual])}; give destinations (--destinations) to choose them"
+            )
+        if 0 < lost < np.inf:
+            share = 100 * lost / np.abs(totals).sum()
+            self.surprises.append(f"dropped {share:.3g}% of the traffic, which starts at its own destination")
+        return usual, amounts
 
     def _heaviest(self, listed: Ints, amounts: Floats) -> tuple[Ints, Floats]:
         if self._count in (None, len(listed)):
@@ -187,7 +227,7 @@ class TrafficPlan:
         return listed[kept], amounts[..., kept]
 
     def _select(self, listed: list[int], amounts: Floats, chosen: list[int]) -> Floats:
-        """A file's traffic, for the user's own choice and order of destinations."""
+        """Take the columns of a file's traffic that go to the user's destinations, in the user's order."""
         column = {destination: flow for flow, destination in enumerate(listed)}
         for destination in chosen:
             if destination not in column:
@@ -211,7 +251,19 @@ def _indices(network: Network, labels: Any) -> Ints:
     return np.array(indices, dtype=np.int64)
 
 
+def _shown_destinations(network: Network, totals: Floats) -> Ints | None:
+    """Read the destinations (K,) from traffic (n, K), in which a flow has nothing at its own destination.
+
+    It takes exactly one such node in each column, and a different one each time; otherwise None.
+    """
+    candidates = _candidates(network)
+    silent = totals[candidates] == 0
+    shown = candidates[silent.argmax(axis=0)]
+    return shown if (silent.sum(axis=0) == 1).all() and len(set(shown)) == len(shown) else None
+
+
 def _candidates(network: Network) -> Ints:
+    """List the nodes that can be destinations, which are those that a link enters."""
     candidates = np.unique(network.links[network.capacity > 0, 1])
     if len(candidates) == 0:
         raise ValueError("every link has capacity 0, so no node can be a destination")

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from abp_gym.files import read_network
+from abp_gym.files import read_demands, read_network
 from tests.files.samples import capacities
 
 EXPECTED = {("x", "y"): 1.5, ("y", "x"): 1.5, ("y", "z"): 1200, ("z", "y"): 1200}
@@ -91,3 +91,28 @@ def test_ambiguous_and_bad_lists(save, text, message):
 @pytest.mark.parametrize(("text", "first"), [("x,y,1.500\n", 1.5), ("x;y;1,500\ny;z;2,5\n", 1.5)])
 def test_three_decimals_follow_the_rest_of_the_file(save, text, first):
     assert read_network(save(text)).capacity[0] == first
+
+
+@pytest.mark.parametrize("row", [",,Gbit/s,ms", "-,-,[Gbps],", "name,name,(Gb/s),(ms)", ",,in Gbps"])
+def test_a_row_of_units_below_the_header(save, row):
+    network = read_network(save(f"source,target,capacity,delay\n{row}\nx,y,1.5,3\ny,z,1200,4\n"))
+    assert (capacities(network), network.unit) == (EXPECTED, "Gbit/s")
+    demands = read_demands(save("source,target,rate\n,,Mbit/s\nx,y,500\n" * 2), network)
+    assert demands.amounts[:, 0].tolist() == [1, 0, 0]
+    with pytest.raises(ValueError, match="line 2: this row says Gbit/s, but the header says Mbit/s"):
+        read_network(save(f"source,target,capacity (Mbps),delay\n{row}\nx,y,1,3\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "nodes"),
+    [
+        ("Oslo,Oslo 1\nOslo,Oslo 2\n", 3),
+        ("Core,Rack 1\nCore,Rack 2\n", 3),
+        ("Rack 1,Rack 2\nRack 2,Rack 3\n", 3),
+        ("host-1 7\nhost-2 7\n", 3),
+        ("4 3\n0\t1\t5\n1\t2\t5\n2\t3\t5\n", 4),
+        ("2024 05\n" + "".join(f"{i},{i + 1}\n" for i in range(1, 8)), 8),
+    ],
+)
+def test_names_with_numbers_and_a_true_count_are_still_read(save, text, nodes):
+    assert len(read_network(save(text)).nodes) == nodes

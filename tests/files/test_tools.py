@@ -154,6 +154,14 @@ RING = nx.cycle_graph(5)
         ("0 1 0\n1 0 1\n0 1 0\n", "an adjacency matrix"),
         ("3 2\n0 50 60\n1 70 80\n2 90 95\n0 1 5\n1 2 5\n", "a count of nodes"),
         ("3\n0 50 60\n1 70 80\n2 90 95\n0 1 5\n1 2 5\n", "a count of nodes"),
+        *(
+            (f"{counts}\n0\t50\t60\n1\t70\t80\n2\t90\t95\n0\t1\t5\n1\t2\t5\n", "a count of nodes")
+            for counts in ("3 2", "3\n2", "2 3", "# nodes: 3, links: 2", "3 4")
+        ),
+        *(
+            ("".join(row.format(*link) for link in ["pq1", "qr2", "rp3"]), "mix two delimiters")
+            for row in ("{},{} {} 0\n", "{};{} {}\n", "{},{}\t{}\t0\n", "{} {},{}\n", "{}-{} {}\n")
+        ),
         ("3 2\n0 1\n1 2\n", "a count of nodes"),
         ("4 3\n1 2\n2 3\n3 4\n", "a count of nodes"),
         ("a -> b\nb -> c\n", "the format is unknown"),

@@ -101,3 +101,43 @@ def test_flows_keeps_the_heaviest_of_given_traffic():
 def test_a_bad_number_of_flows_is_refused(keywords):
     with pytest.raises(ValueError, match="flows"):
         make_scenario(**keywords)
+
+
+@pytest.mark.parametrize("keyword", ["rates", "arrivals"])
+@pytest.mark.parametrize("flows", [3, 5])
+def test_saved_traffic_finds_its_destinations_again(tmp_path, keyword, flows):
+    network = random_network(3, nodes=12)
+    saved = make_scenario(network=network, rates="gravity", flows=flows)
+    array = saved.rates if keyword == "rates" else np.stack([0 * saved.rates, 2 * saved.rates])
+    np.save(tmp_path / "saved.npy", array)
+    for given in (array, tmp_path / "saved.npy"):
+        with pytest.warns(AssumptionWarning, match="as its destination"):
+            again = make_scenario(network=network, **{keyword: given})
+        assert again.destinations.tolist() == saved.destinations.tolist()
+        assert np.array_equal(again.rates, saved.rates)
+        assert again.load == pytest.approx(0.8)
+
+
+def test_an_array_that_does_not_show_its_destinations_says_what_was_assumed_and_dropped():
+    usual, rates = make_scenario().destinations, np.ones((10, 5))
+    rates[np.setdiff1d(range(10), usual)[0]] = 0  # a node that sends nothing is not every flow's destination
+    with pytest.warns(AssumptionWarning, match=r"does not show its destinations.*dropped 11\.1%"):
+        assert make_scenario(rates=rates).destinations.tolist() == usual.tolist()
+    with pytest.warns(AssumptionWarning, match=r"^dropped 11\.1%"):
+        make_scenario(arrivals=rates[None], destinations=usual)
+    rates[usual, range(5)] = 0
+    with pytest.warns(AssumptionWarning, match="does not show its destinations[^%]*$"):
+        make_scenario(network=STAR, flows=1, rates=np.zeros((4, 1)))
+    with warnings.catch_warnings(action="error"):
+        make_scenario(rates=rates)
+        make_scenario(rates=5)
+
+
+@pytest.mark.parametrize("keyword", ["rates", "arrivals"])
+def test_an_array_on_nodes_numbered_out_of_order_gets_a_note(keyword):
+    matrix = np.arange(16.0).reshape(4, 4) * (1 - np.eye(4))
+    given = {keyword: matrix if keyword == "rates" else matrix[None], "default_capacity": 99}
+    with pytest.warns(AssumptionWarning, match=r"follow network.nodes \(0, 2, 1, 3\)"):
+        assert np.array_equal(make_scenario(network=nx.cycle_graph([0, 2, 1, 3]), **given).rates, matrix)
+    with warnings.catch_warnings(action="error"):
+        make_scenario(network=nx.cycle_graph(4), **given)

@@ -1,12 +1,14 @@
-"""Formats that are not read, told apart so that none passes for an edge list."""
+"""Recognising the network formats that are not read, so that none is mistaken for an edge list."""
 
 import re
 from collections.abc import Hashable, Sequence
+from itertools import permutations
 
 from abp_gym.files.networks.links import Edge
 from abp_gym.files.tables.rows import Table
 from abp_gym.files.text.decoding import at_line
 from abp_gym.files.text.units import is_amount
+from abp_gym.files.text.values import some
 from abp_gym.model.network import node_number
 
 _REWRITE = "write it as CSV with the header source,target,capacity"
@@ -32,6 +34,9 @@ _FORMATS = {  # what a line near the top looks like, the usual suffixes, and wha
     "a program": (r"(from \S+ import \w|set ns \[new |#include *[<\"])", ".py .tcl", None),
 }
 _SYNTAX = re.compile(r"<?(--|->|=>)>?|<-|[=:{}\[\]]|[%*\[{].*|.*[:;{]|.*->.*")
+_NAME_THEN_NUMBER = re.compile(r"(.+?)[ ,;|]\d.*")
+_TWO_NAMES = re.compile(r"([^ ,;|-]+)[ ,;|-]+([^ ,;|-]+)")
+_NUMBER = re.compile(r"\d+(\.\d*)?")
 
 
 def refuse_foreign(text: str, suffix: str) -> None:
@@ -42,7 +47,7 @@ def refuse_foreign(text: str, suffix: str) -> None:
 
 
 def refuse_foreign_table(table: Table) -> None:
-    """For a table with no header."""
+    """Refuse a table with no header if it is an adjacency matrix, or has another format's syntax."""
     width = table.layout.first.width
     rows = table.head(width + 2)
     corner = rows[0].cells[0]
@@ -63,26 +68,64 @@ def refuse_foreign_table(table: Table) -> None:
 
 
 def refuse_foreign_links(table: Table, edges: Sequence[Edge], nodes: Sequence[Hashable]) -> None:
-    """Simulators' own formats often count the nodes and links, then list the nodes, then the links."""
-    above = next(filter(None, map(str.split, table.above)), [])
-    if len(above) == 1 and (count := node_number(above[0])):
-        is_counted = count != len(edges) and count < len(nodes)
-    else:
-        is_counted = len(edges) > 2 and _counts_the_rest(edges)
-    if is_counted:
+    """Refuse the rows of a table with no header if they can be split as links, but are something else."""
+    if _counted_above(table.above, edges, nodes) or (len(edges) > 2 and _counts_the_rest(edges)):
         raise ValueError(
             f"this seems to start with a count of nodes or links, as no plain list of links does; {_REWRITE}"
         )
+    if name := _name_of_several_cells(edges):
+        raise at_line(
+            table.layout.first.line,
+            f"the rows seem to mix two delimiters, which would make {some([name])} a node's name; {_REWRITE}",
+        )
+
+
+def _counted_above(above: Sequence[str], edges: Sequence[Edge], nodes: Sequence[Hashable]) -> bool:
+    """Whether the lines above the rows (last first) count nodes that are then listed before the links.
+
+    Simulators' own formats often do so, and the nodes' coordinates would be read as more nodes.
+    """
+    lines = [line for line in above[:10] if line.strip()]
+    numbers = [int(number) for line in reversed(lines) for number in re.findall(r"\b\d{1,9}\b", line[:200])]
+    if any(
+        n > 1 and m and n + m == len(edges) and _numbered(edges[:n]) for n, m in permutations(numbers[-6:], 2)
+    ):
+        return True
+    bare = [node_number(word) for word in lines[0].split()] if lines else []
+    return bool(bare) and all(bare) and len(edges) not in bare and (bare[0] or 0) < len(nodes)
+
+
+def _numbered(rows: Sequence[Edge]) -> bool:
+    """Whether the rows' first cells count up from 0 or 1."""
+    numbers = [node_number(row.source) for row in rows]
+    return numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
+
+
+def _name_of_several_cells(edges: Sequence[Edge]) -> str | None:
+    """Find a name that is really several cells, as "B 10" in the row "A,B 10", or "A B" in "A B,10".
+
+    Names may hold spaces and digits, so every row must look so, and a part must be a node in another row.
+    """
+    sources, targets = ([str(edge[end]) for edge in edges] for end in (0, 1))
+    if all(tails := list(map(_NAME_THEN_NUMBER.fullmatch, targets))) and set(sources).isdisjoint(targets):
+        pairs = [(source, tail[1]) for source, tail in zip(sources, tails, strict=True) if tail]
+        names = targets
+    elif all(joined := list(map(_TWO_NAMES.fullmatch, sources))) and all(map(_NUMBER.fullmatch, targets)):
+        pairs, names = [(match[1], match[2]) for match in joined if match], sources
+    else:
+        return None
+    senders = {source for source, _ in pairs}
+    return names[0] if any(source != target and target in senders for source, target in pairs) else None
 
 
 def _counts_the_rest(edges: Sequence[Edge]) -> bool:
+    """Whether the first row is no link, but the numbers of nodes and links that follow."""
     first, *rest = edges
     n, m = node_number(first.source), node_number(first.target)
     if not (n and m) or n == 1:
         return False
     later = {name for edge in rest for name in edge[:2]}
-    numbers = [node_number(edge.source) for edge in rest[:n]]
-    if len(rest) == n + m and numbers in (list(range(n)), list(range(1, n + 1))):
+    if len(rest) == n + m and _numbered(rest[:n]):
         return len(later) > n or not later.issuperset(first[:2])  # coordinates would be nodes
     if first.attributes or len(rest) not in (n, m) or len(later) > n:
         return False

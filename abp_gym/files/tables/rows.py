@@ -8,7 +8,7 @@ from abp_gym.files.tables.layout import Row, find_layout, split_rows
 from abp_gym.files.tables.numerals import Numerals
 from abp_gym.files.text.decoding import at_line, counted
 from abp_gym.files.text.titles import parse_title
-from abp_gym.files.text.units import is_amount, unit_in
+from abp_gym.files.text.units import is_amount, parse_unit, unit_in
 
 Parsed = TypeVar("Parsed")
 
@@ -41,13 +41,34 @@ class Table:
         self._text, self._roles = text, roles[:3]
         self._notes = list(layout.notes)
         self._skipped: dict[str, set[int]] = {"starting with #": set(), "of totals": set()}
+        self._headers = [layout.first.cells] if layout.has_header else []
         self._begin_at(layout.first)
+        if layout.has_header:
+            self._take_units_row()
 
     def _begin_at(self, first: Row) -> None:
         self.layout = self.layout._replace(first=first)
         self.above = self._text.split("\n", first.line - 1)[: first.line - 1][::-1]
         self.unit = unit_in("\n".join(self.above))
         self._start = first.line + self.layout.has_header
+
+    def _take_units_row(self) -> None:
+        """If the row below the header gives the columns' units, as in ",,Mbit/s", add them to the titles."""
+        row = next(self.rows(), None)
+        if row is None or any(map(is_amount, row.cells)):
+            return
+        cells = dict(enumerate(cell.strip("()[] ") for cell in row.cells))
+        column = self.columns.get(self._roles[2], -1)
+        unit = parse_unit(cells.get(column, "").removeprefix("in "))
+        if not unit and any(cells.get(self.columns.get(role, -1), "").strip("-") for role in self._roles[:2]):
+            return
+        self._headers.append(row.cells)
+        if not unit:
+            self._notes.append(f"skipped line {row.line}, which names no nodes and no unit of traffic")
+        elif (titled := parse_title(self.titles[column]).unit) is None:
+            self.titles[column] += f" ({unit.name})"
+        elif titled != unit:
+            raise at_line(row.line, f"this row says {unit.name}, but the header says {titled.name}")
 
     def skip_caption(self, is_name: Callable[[str], object]) -> None:
         """A caption that holds the delimiter is narrower than the table, with no name or number."""
@@ -69,7 +90,7 @@ class Table:
         """The rows of data. A repeated header, as in files joined end to end, is none."""
         first = self.layout.first
         for row in split_rows(self._text, self.layout.delimiter):
-            if row.line < self._start or (self.layout.has_header and row.cells == first.cells):
+            if row.line < self._start or row.cells in self._headers:
                 continue
             if not row.is_comment:
                 yield row

@@ -5,7 +5,7 @@ from tokenize import TokenError
 
 import numpy as np
 
-from abp_gym.files.text.values import NodeIndex
+from abp_gym.files.text.values import NodeIndex, position_notes
 from abp_gym.files.traffic.flows import Traffic
 from abp_gym.files.traffic.records import Reading, Records, from_matrices, from_rows
 from abp_gym.utils.checks import check_amounts, float_array
@@ -39,11 +39,7 @@ def own_flows(array: np.ndarray, reading: Reading, chosen: int | None) -> Traffi
     check_trace(array.size // (n * flows), n, flows)
     amounts = float_array("the array", array).reshape(-1, n, flows)
     check_amounts(amounts, lambda t, i, k: f"the amount in slot {t} at {index.nodes[i]!r} for flow {k}")
-    notes = []
-    if index.order != sorted(index.order):
-        notes.append(
-            "the array has a column for each flow, so its rows follow network.nodes, not the numbers"
-        )
+    notes = position_notes(index.nodes)
     if len(amounts) > 1 and not reading.trace:
         notes.append(f"the rates are the mean of {len(amounts):,} slots")
     return Traffic(None, amounts if reading.trace else amounts.mean(axis=0), tuple(notes))

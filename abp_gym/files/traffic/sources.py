@@ -13,7 +13,7 @@ from abp_gym.files.tables.frames import frame_text, is_labelled
 from abp_gym.files.tables.rows import Table
 from abp_gym.files.text.decoding import MAX_FILE_BYTES, counted, located, read_text
 from abp_gym.files.text.titles import best
-from abp_gym.files.text.values import NodeIndex
+from abp_gym.files.text.values import NodeIndex, position_notes
 from abp_gym.files.traffic.arrays import from_array, map_array, own_flows
 from abp_gym.files.traffic.flows import Traffic, to_traffic
 from abp_gym.files.traffic.lists import from_list, from_repetita, from_sndlib, roles
@@ -93,7 +93,8 @@ def _from_frame(frame: Any, network: Network, reading: Reading) -> Traffic:
         if not is_list and any(map(index.matches, titles)):
             frame = _with_side_and_corner(frame, titles, network)
         elif is_array and not (is_list or reading.trace):
-            return Traffic(None, _by_node(frame, index), ())
+            notes = [] if is_labelled(frame.index) else position_notes(index.nodes)
+            return Traffic(None, _by_node(frame, index), tuple(notes))
     return to_traffic(_from_text(frame_text(frame), network, reading), network, reading)
 
 
