@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from abp_gym.model.relays import with_relays
 from abp_gym.model.scenario import Scenario, scenario_of
 from abp_gym.simulation import Scheduler
 from abp_gym.utils.checks import require
@@ -21,16 +22,18 @@ class JointDynamics(torch.nn.Module):
 
     On small networks a slot's time is PyTorch's overhead, which this pays once for all of them. Each
     array's last axis holds the scenarios' flattened arrays end to end: Q = sum of n * K queues,
-    P = sum of E * K pairs of link and flow, and all the links.
+    P = sum of E * K pairs of link and flow, and all the links. If links have latency, the state has
+    F = sum of R * K more entries after all the queues: each scenario's `Observation.in_flight`.
     """
 
     capacity: torch.Tensor  # (links,)
     _sender: torch.Tensor  # (P,) the queue that a pair takes from
-    _receiver: torch.Tensor  # (P,) the queue that it adds to
+    _receiver: torch.Tensor  # (P,) the queue or relay that it adds to
+    _onward: torch.Tensor  # (F,) the queue or relay that a relay passes its packets to
     _link: torch.Tensor  # (P,)
     _open: torch.Tensor  # (P,) 0 where the link leaves the flow's destination
-    _room: torch.Tensor  # (Q,) the most that a queue holds
-    _stays: torch.Tensor  # (Q,) 0 at destinations
+    _room: torch.Tensor  # (Q + F,) the most that a queue or relay holds
+    _stays: torch.Tensor  # (Q + F,) 0 at destinations
 
     def __init__(self, envs: Iterable[Any]) -> None:
         super().__init__()
@@ -40,17 +43,22 @@ class JointDynamics(torch.nn.Module):
             raise ValueError("envs is empty; give at least one")
         self._drops = any(scenario.buffer is not None for scenario in scenarios)
         distinct = {scenario: _flat(scenario) for scenario in set(scenarios)}
-        parts, queues, links = [], 0, 0
+        self._queues = sum(scenario.rates.size for scenario in scenarios)
+        parts, queues, relays, links = [], 0, self._queues, 0
         for scenario in scenarios:
-            part, starts = distinct[scenario], {"_sender": queues, "_receiver": queues, "_link": links}
-            parts.append(part | {name: part[name] + start for name, start in starts.items()})
+            part, own_queues = dict(distinct[scenario]), scenario.rates.size
+            for name in ("_sender", "_receiver", "_onward"):
+                part[name] = part[name] + np.where(part[name] < own_queues, queues, relays - own_queues)
+            parts.append(part | {"_link": part["_link"] + links})
             own = slice(links, links + len(part["capacity"]))
             if scenario.interference is not None:
                 self._schedulers.append((own, Scheduler(scenario)))
-            queues, links = queues + len(part["_stays"]), own.stop
-        for name in parts[0]:
-            joined = torch.from_numpy(np.concatenate([part[name] for part in parts]))
-            self.register_buffer(name, joined, persistent=name == "capacity")
+            queues, relays, links = queues + own_queues, relays + len(part["_onward"]), own.stop
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        for name, at_relays in (("_room", np.inf), ("_stays", 1)):
+            joined[name] = np.pad(joined[name], (0, relays - queues), constant_values=at_relays)
+        for name, array in joined.items():
+            self.register_buffer(name, torch.from_numpy(array), persistent=name == "capacity")
 
     def forward(
         self,
@@ -59,14 +67,19 @@ class JointDynamics(torch.nn.Module):
         arrivals: torch.Tensor,
         capacity: torch.Tensor | None = None,
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        """The queues after the slot, and the packets that each one dropped, both (..., Q).
+        """The queues after the slot, and the packets that each one dropped, both (..., Q + F).
 
         Args:
-            queues: (..., Q) at the start of the slot.
+            queues: (..., Q + F) at the start of the slot. F is 0 without latency.
             action: (..., P).
             arrivals: (..., Q).
             capacity: (..., links) in this slot; by default, the networks'.
         """
+        if queues.shape[-1] != len(self._stays):
+            raise ValueError(
+                f"the state must hold {self._queues} queues and {len(self._onward)} amounts in flight, "
+                f"not {queues.shape[-1]} entries"
+            )
         capacity = self.capacity.to(queues.dtype) if capacity is None else capacity
         shares = action.clamp(0, 1) * self._open
         total = self._by_link(shares)
@@ -81,7 +94,12 @@ class JointDynamics(torch.nn.Module):
         moved = rates * served.index_select(-1, self._sender)
 
         kept = (queues - asked).clamp(min=0)
-        after = (kept + arrivals).index_add(-1, self._receiver, moved) * self._stays
+        if len(self._onward):  # every relay passes on all that it holds
+            kept = torch.nn.functional.pad(kept[..., : self._queues] + arrivals, (0, len(self._onward)))
+            after = kept.index_add(-1, self._onward, queues[..., self._queues :])
+        else:
+            after = kept + arrivals
+        after = after.index_add(-1, self._receiver, moved) * self._stays
         if not self._drops:
             return after, torch.zeros_like(after)
         held = after.clamp(max=self._room.to(after.dtype))
@@ -100,16 +118,21 @@ class JointDynamics(torch.nn.Module):
 
 
 def _flat(scenario: Scenario) -> dict[str, np.ndarray]:
-    """One scenario's part of each of JointDynamics's arrays."""
+    """One scenario's part of each of JointDynamics's arrays, with its relays numbered after its queues."""
     if scenario.dynamics != "conserving":
         raise ValueError("only the conserving dynamics have a differentiable version")
     network, flows = scenario.network, len(scenario.destinations)
-    sender, receiver = (network.links.T[..., None] * flows + np.arange(flows)).reshape(2, -1)
+    starts, ends = (with_relays(scenario).network.links.T[..., None] * flows + np.arange(flows)).reshape(
+        2, -1
+    )
+    pairs = len(network.links) * flows  # the links out of the relays come after these
+    sender = starts[:pairs]
     stays = (scenario.hops != 0).ravel().astype(np.float32)
     return {
         "capacity": network.capacity,
         "_sender": sender,
-        "_receiver": receiver,
+        "_receiver": ends[:pairs],
+        "_onward": ends[pairs:],
         "_link": np.arange(len(sender)) // flows,
         "_open": stays[sender],
         "_room": np.full(len(stays), scenario.buffer or np.inf),
@@ -121,6 +144,7 @@ class Dynamics(JointDynamics):
     """One slot of an env or Scenario with conserving dynamics. Use `.to()` for another device or dtype.
 
     Under interference it silences the links that the env does, and gradients pass through the others.
+    If links have latency, the state has R more rows after the n nodes': those of `Observation.in_flight`.
     """
 
     senders: torch.Tensor  # (E,)
@@ -142,14 +166,15 @@ class Dynamics(JointDynamics):
         arrivals: torch.Tensor,
         capacity: torch.Tensor | None = None,
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        """The queues after the slot, and the packets that each one dropped, both (..., n, K).
+        """The queues after the slot, and the packets that each one dropped, both (..., n + R, K).
 
         Args:
-            queues: (..., n, K) at the start of the slot.
+            queues: (..., n + R, K) at the start of the slot. R is 0 without latency.
             action: (..., E * K), as the env takes it.
             arrivals: (..., n, K).
-            capacity: (..., E) in this slot, after failures and fading; by default, the network's.
+            capacity: (..., E) in this slot, from the observation; by default, the network's.
         """
-        arrivals = torch.as_tensor(arrivals) + torch.zeros_like(queues)  # any shape that broadcasts
+        nodes, flows = self.is_queue.shape
+        arrivals = torch.as_tensor(arrivals) + torch.zeros_like(queues[..., :nodes, :])  # any that broadcasts
         held, dropped = super().forward(queues.flatten(-2), action, arrivals.flatten(-2), capacity)
-        return held.unflatten(-1, self.is_queue.shape), dropped.unflatten(-1, self.is_queue.shape)
+        return held.unflatten(-1, (-1, flows)), dropped.unflatten(-1, (-1, flows))

@@ -1,19 +1,77 @@
 """The queue graph: a vertex for each node and flow, and an edge for each link and flow."""
 
+from abp_gym.queue_graph.agent import QueueGraphAgent
 from abp_gym.queue_graph.allocation import PASSES, Array, ArrayOperations, allocate
 from abp_gym.queue_graph.codec import GraphCodec, checked_scores
 from abp_gym.queue_graph.inputs import EDGE_INPUTS, INPUTS_FORMAT, NODE_INPUTS, WIRED_GAIN, Graph, graph_of
-from abp_gym.queue_graph.agent import QueueGraphAgent
 from abp_gym.queue_graph.topology import (
-    FlatObservation, Topology, columns, flattened, joined, topology_of, total,
+    FlatObservation,
+    Topology,
+    columns,
+    flattened,
+    joined,
+    topology_of,
+    total,
 )
 from abp_gym.queue_graph.wired import (
-    finite_distances, floored_capacity, mean_arrivals, route_inputs, route_topology, squash, wired_prior,
+    finite_distances,
+    floored_capacity,
+    mean_arrivals,
+    route_inputs,
+    route_topology,
+    squash,
+    wired_prior,
+)
+from abp_gym.queue_graph.wireless import WIRELESS_INPUTS, WirelessInputs
+from abp_gym.queue_graph.wireless_steps import (
+    RadioMap,
+    RadioMemory,
+    RadioScratch,
+    WirelessConstants,
+    describe_edges,
+    fill_links,
+    take_links,
+    update_distances,
+    write_shares,
 )
 
 __all__ = [
-    "EDGE_INPUTS", "INPUTS_FORMAT", "NODE_INPUTS", "PASSES", "WIRED_GAIN", "Array", "ArrayOperations",
-    "FlatObservation", "Graph", "GraphCodec", "QueueGraphAgent", "Topology", "allocate", "checked_scores", "columns",
-    "finite_distances", "flattened", "floored_capacity", "graph_of", "joined", "mean_arrivals", "route_inputs",
-    "route_topology", "squash", "topology_of", "total", "wired_prior",
+    "EDGE_INPUTS",
+    "INPUTS_FORMAT",
+    "NODE_INPUTS",
+    "PASSES",
+    "WIRED_GAIN",
+    "WIRELESS_INPUTS",
+    "Array",
+    "ArrayOperations",
+    "FlatObservation",
+    "Graph",
+    "GraphCodec",
+    "QueueGraphAgent",
+    "RadioMap",
+    "RadioMemory",
+    "RadioScratch",
+    "Topology",
+    "WirelessConstants",
+    "WirelessInputs",
+    "allocate",
+    "checked_scores",
+    "columns",
+    "describe_edges",
+    "fill_links",
+    "finite_distances",
+    "flattened",
+    "floored_capacity",
+    "graph_of",
+    "joined",
+    "mean_arrivals",
+    "route_inputs",
+    "route_topology",
+    "squash",
+    "take_links",
+    "topology_of",
+    "total",
+    "update_distances",
+    "wired_prior",
+    "write_shares",
 ]

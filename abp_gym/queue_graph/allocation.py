@@ -36,7 +36,12 @@ class ArrayOperations:
 
 
 def allocate(
-    ops: ArrayOperations, topology: Topology, score: Array, queues: Array, room: Floats32, passes: int = PASSES
+    ops: ArrayOperations,
+    topology: Topology,
+    score: Array,
+    queues: Array,
+    room: Floats32,
+    passes: int = PASSES,
 ) -> Array:
     """Each edge's share (P,) of its link, from scores (P,), queues (Q,) and capacities (E,).
 

@@ -1,4 +1,4 @@
-"""The inputs that a user's model gets, by name. They are a stored format, since its weights depend on them."""
+"""The inputs that a user's model gets, by name. Its weights depend on them, so they are a stored format."""
 
 from typing import NamedTuple
 
@@ -52,7 +52,9 @@ _WIRED_INPUTS = {
     "capacity_lost": "The share of its nominal capacity that the link lacks in this slot.",
 }
 
-EDGE_INPUTS = _COMMON_INPUTS | _WIRED_INPUTS | {f"wireless_{name}": text for name, text in WIRELESS_INPUTS.items()}
+EDGE_INPUTS = (
+    _COMMON_INPUTS | _WIRED_INPUTS | {f"wireless_{name}": text for name, text in WIRELESS_INPUTS.items()}
+)
 """The name and meaning of each column of `edge_attr`, in order.
 
 The first three hold on every network. Those named `wireless_` are 0 on a wired one, and the others are 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abp_gym.model.latency import relays
+from abp_gym.model.relays import relays
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.codec import Observation
 from abp_gym.utils.arrays import Floats, Floats32, Ints

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym.model.latency import latencies
+from abp_gym.model.relays import latencies
 from abp_gym.model.routes import shortest_distances
 from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.queue_graph.topology import FlatObservation, Topology, columns, topology_of, total
@@ -71,7 +71,7 @@ def route_topology(scenario: Scenario, duty: float = 1.0, third_lengths: Floats 
 
 
 def _gain_and_detour(scenario: Scenario, lengths: Floats) -> tuple[Floats, Floats]:
-    """The distance that an edge gains over its length, and how much longer it makes the route. Both (E, K)."""
+    """The distance (E, K) that each edge gains over its length, and how much it lengthens the route."""
     senders, receivers = scenario.network.links.T
     distance, length = finite_distances(scenario, lengths), lengths[:, None]
     gain = distance[senders] - distance[receivers]

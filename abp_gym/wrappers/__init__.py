@@ -4,4 +4,12 @@ from abp_gym.wrappers.graphs import GraphObservation, NetworkSet, largest_size, 
 from abp_gym.wrappers.nodes import PerNode
 from abp_gym.wrappers.queue_graph import QueueGraph, VectorQueueGraph
 
-__all__ = ["GraphObservation", "NetworkSet", "PerNode", "QueueGraph", "VectorQueueGraph", "largest_size", "unpadded"]
+__all__ = [
+    "GraphObservation",
+    "NetworkSet",
+    "PerNode",
+    "QueueGraph",
+    "VectorQueueGraph",
+    "largest_size",
+    "unpadded",
+]

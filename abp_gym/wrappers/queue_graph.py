@@ -76,7 +76,9 @@ class QueueGraph(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         if not isinstance(env, gym.Env):
-            raise ValueError(f"QueueGraph wraps one Gymnasium env; for lanes, use VectorQueueGraph. Got {env!r}")
+            raise ValueError(
+                f"QueueGraph wraps one Gymnasium env; for lanes, use VectorQueueGraph. Got {env!r}"
+            )
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._one_lane = _Lanes(env, env.observation_space)
@@ -100,7 +102,9 @@ class VectorQueueGraph(VectorWrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         if not isinstance(env, VectorEnv):
-            raise ValueError(f"VectorQueueGraph wraps gym.make_vec's env; for one env, use QueueGraph. Got {env!r}")
+            raise ValueError(
+                f"VectorQueueGraph wraps gym.make_vec's env; for one env, use QueueGraph. Got {env!r}"
+            )
         super().__init__(env)
         self._all_lanes = _Lanes(env, env.single_observation_space)
         self.single_observation_space = self._all_lanes.observation_space
@@ -108,7 +112,9 @@ class VectorQueueGraph(VectorWrapper):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Arrays, dict[str, Any]]:
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Arrays, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
         return self._all_lanes.after_reset(observations), infos
 

@@ -36,6 +36,7 @@ CATALOGUE = {
     "random": Entry("fixed:RandomAgent", "#999999"),
     "prices": Entry("planning.prices:PriceRouter", "#332288", "-.", "knows the hop counts"),
     "mpc": Entry("planning.mpc:MPC", "#000000", remark="is centralised"),
+    "prior": Entry("learned.router:Prior", "#AA4499", ":", "knows the distances to the destinations"),
     "learned": Entry(
         "learned.router:LearnedRouter", "#0072B2", remark="knows the distances to the destinations"
     ),

@@ -41,7 +41,7 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     from abp_gym.scenarios import to_document
     from abp_gym.utils import require
-    from baselines.experiments.comparison import Plan, compare
+    from baselines.experiments.comparison import ComparisonPlan, compare
     from baselines.experiments.workers import Workers
 
     require("stable_baselines3", "train")
@@ -50,20 +50,21 @@ def run(options: Namespace) -> int:
     title, training = _resumed(options) if options.resume else _new(options)
     to_document(training.scenario)  # a scenario that cannot be stored is refused before training
     final = replace(protocol(options), seed=training.seed, slots=training.slots)
-    Plan(title, training.scenario, final)
+    ComparisonPlan(title, training.scenario, final)
     _check_outputs(options, training.folder)
 
     reward = f" with the {training.reward} reward" if training.reward else ""
     say(f"training {training.algo}{reward}; the run is kept in {training.folder}, and Ctrl-C saves it")
-    if not train(training, resume=options.resume is not None):
+    if not train(training, options.resume and training.policy_file):
         say(f"saved at step {training.steps:,}; go on with: abp-gym train --resume {training.folder}")
         return INTERRUPTED
     # The algorithm's name may be taken, by a built-in agent or an older run's folder.
     names = (training.algo, str(training.folder), str(training.folder.absolute()))
     name = next((each for each in names if each not in {*CATALOGUE, *final.agents}), names[-1])
     final = replace(final, agents={name: names[-1], **final.agents})
-    report(compare({title: training.scenario}, final, Workers(options.jobs, options.scheduler)), options)
-    return 0
+    return report(
+        compare({title: training.scenario}, final, Workers(options.jobs, options.scheduler)), options
+    )
 
 
 def _check_outputs(options: Namespace, folder: Path) -> None:
@@ -129,13 +130,13 @@ def _restore_arrivals(training: Run, reference: str | None) -> None:
     from abp_gym import make_scenario
     from abp_gym.scenarios import to_document
     from baselines.experiments.references import ImportedProcess, is_reference
-    from baselines.training.run import validation_backlog
+    from baselines.training.validation import validation
 
     stored = to_document(training.scenario)["arrivals"]["name"]
     if reference is None or not is_reference(reference):
         raise ValueError(f"this run's arrival process is code and was not stored; give --arrivals {stored}")
-    training.scenario = make_scenario(training.scenario, arrivals=ImportedProcess(reference))
-    level = validation_backlog(training, CATALOGUE["bp"].load()(training.scenario))
+    training.own_scenario = make_scenario(training.scenario, arrivals=ImportedProcess(reference))
+    level = validation(training, CATALOGUE["bp"].load())
     if not math.isclose(level, training.levels.get("bp", math.nan), rel_tol=1e-6):
         raise ValueError(
             f"{reference} does not give the arrivals that {stored} gave when this run was trained; "

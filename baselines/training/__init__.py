@@ -1,6 +1,6 @@
-"""Training runs: the learners, the loop that drives them, and the folder that keeps them."""
+"""Training runs: the trainers, the loop that drives them, and the folder that keeps them."""
 
-# Each training algorithm, and its default number of environment steps.
+# Each value of --algo, and its default number of environment steps.
 ALGORITHMS = {
     "ppo": 500_000,
     "sac": 80_000,
@@ -9,3 +9,6 @@ ALGORITHMS = {
     "graph-router": 1_000_000,
     "evolution": 60_000,
 }
+
+POLICY = "policy"  # the algorithm of a run that trains a user's model
+POLICY_STEPS = 200_000  # by default, for gradients and for evolution each

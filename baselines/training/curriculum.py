@@ -1,8 +1,8 @@
-"""The mixes of scenarios that the shipped routers are trained on."""
+"""The distributions of scenarios that routers are trained on."""
 
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,9 +31,14 @@ _WIRED = {
 }
 _WIRELESS = ("wireless", "wireless-hard")
 
+SUITE = "routing-v2"  # whose training scenarios and validation split a user's model gets
+_ODDS = {"large": 0.1, "datacentre": 0.5, "backbone": 2.0}  # beside 1: slow to run, or very varied
 
-def reused(mix: Callable[[np.random.Generator], Scenario], rng: np.random.Generator) -> Iterator[Scenario]:
-    """Scenarios without end, each about three times, since finding a load takes as long as an episode."""
+Mix = Callable[[np.random.Generator], Scenario]
+
+
+def reused(mix: Mix, rng: np.random.Generator) -> Iterator[Scenario]:
+    """Draw scenarios without end, and use each about three times, since finding a load is slow."""
     recent: deque[Scenario] = deque(maxlen=64)
     while True:
         if len(recent) < 16 or rng.random() < 1 / 3:
@@ -43,8 +48,14 @@ def reused(mix: Callable[[np.random.Generator], Scenario], rng: np.random.Genera
             yield recent[rng.integers(len(recent))]
 
 
+def family_mix(families: Sequence[str], rng: np.random.Generator) -> Scenario:
+    """Draw one of the suite's training scenarios from one of these families."""
+    odds = np.array([_ODDS.get(family, 1.0) for family in families])
+    return _drawn(str(rng.choice(families, p=odds / odds.sum())), rng, SUITE)
+
+
 def random_mix(rng: np.random.Generator) -> Scenario:
-    """For `learned`: 8 to 50 nodes, sparse to dense, 1 to 8 flows, at loads from 0.5 to 0.95."""
+    """Draw a wired scenario for `learned`: 8 to 50 nodes, 1 to 8 flows, and a load from 0.5 to 0.95."""
     nodes = round(np.exp(rng.uniform(np.log(8), np.log(50))))
     edges = round(nodes * rng.choice([1.2, 1.5, 2.0, 2.0, 2.5]))
     network = random_network(rng, nodes=nodes, edges=edges)
@@ -62,7 +73,7 @@ def random_mix(rng: np.random.Generator) -> Scenario:
 
 
 def _random_capacities(network: Network, rng: np.random.Generator) -> np.ndarray:
-    """(E,) as in the paper; or all equal, or in a few classes and the same both ways, as in backbones."""
+    """Draw capacities (E,) as in the paper, all equal, or in a few classes as in real backbones."""
     kind = rng.random()
     if kind < 0.7:
         return network.capacity
@@ -73,7 +84,7 @@ def _random_capacities(network: Network, rng: np.random.Generator) -> np.ndarray
 
 
 def wired_mix(rng: np.random.Generator) -> Scenario:
-    """For `graph-router`: the suite's training scenarios, half of them with other traffic or capacities."""
+    """Draw a wired training scenario for `graph-router`, half the time with other traffic or capacities."""
     odds = np.array(list(_WIRED.values()))
     family = str(rng.choice(list(_WIRED), p=odds / odds.sum()))
     scenario = _drawn(family, rng)
@@ -98,18 +109,21 @@ def wired_mix(rng: np.random.Generator) -> Scenario:
 
 
 def wireless_mix(rng: np.random.Generator) -> Scenario:
-    """Its wireless ones, mostly small, which run faster. A third have more traffic."""
+    """Draw a wireless training scenario for `graph-router`, a third of the time with more traffic.
+
+    It is the smallest of four, since small ones run faster.
+    """
     family = str(rng.choice(_WIRELESS))
     scenario = min((_drawn(family, rng) for _ in range(4)), key=lambda each: each.rates.size)
     return scenario if rng.random() < 2 / 3 else replace(scenario, rates=scenario.rates * rng.uniform(1, 4))
 
 
-def _drawn(family: str, rng: np.random.Generator) -> Scenario:
-    return suite.training_scenario(family, int(rng.integers(2**32, 2**62)))
+def _drawn(family: str, rng: np.random.Generator, name: str = "routing-v1") -> Scenario:
+    return suite.training_scenario(family, int(rng.integers(2**32, 2**62)), suite=name)
 
 
 def _backbone_capacities(network: Network, rng: np.random.Generator) -> np.ndarray:
-    """(E,) all equal; or the suite's, with thin and thick links where it would not put them."""
+    """Draw capacities (E,) that are all equal, or the suite's with thin and thick links in odd places."""
     if rng.random() < 0.3:
         return np.full(len(network.links), 100.0)
     square = (len(network.nodes),) * 2

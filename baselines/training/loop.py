@@ -1,61 +1,74 @@
-"""Drive a learner: show progress, measure the learning curve, save as it goes, and stop on Ctrl-C."""
+"""Drive a trainer: show progress, measure the learning curve, save as it goes, and stop on Ctrl-C."""
 
 import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import torch
 
 from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
-from baselines.reports.plots import plot_curve
 from baselines.reports.progress import progress_bar
-from baselines.training.routers import EvolutionLearner, GraphLearner, PathwiseLearner, RouterLearner
-from baselines.training.run import Run, validation_backlog, write_run
-from baselines.training.sb3 import SB3Learner
+from baselines.training import POLICY, curves
+from baselines.training.routers import RouterTrainer
+from baselines.training.run import SB3_ALGORITHMS, Run, training_seed, write_run
+from baselines.training.validation import measure_name, validation
 
-_LEARNERS: dict[str, Any] = {
-    "ppo": SB3Learner,
-    "sac": SB3Learner,
-    "pathwise": PathwiseLearner,
-    "router": RouterLearner,
-    "graph-router": GraphLearner,
-    "evolution": EvolutionLearner,
-}
 _CHECKPOINTS = 20
+_LEAST_STEPS_ON_SUITE = 40_000  # between checkpoints, each of which plays a task of every family
 
 
-def train(run: Run, resume: bool) -> bool:
-    """Train up to `run.total_steps`. Returns False if Ctrl-C came first; the run is saved either way."""
-    torch.set_num_threads(1)  # as fast for networks this small, and the same result on any number of cores
-    torch.set_flush_denormal(True)
-    try:
-        with _interrupt_flag() as interrupted:
-            _train(run, resume, interrupted)
-    finally:
-        torch.set_flush_denormal(False)
-    plot_curve(run.curve, run.levels, run.algo, run.folder / "curve.png")
+def train(run: Run, start: Path | None = None, model: Any = None, tensorboard: bool = False) -> bool:
+    """Train up to `run.total_steps`. Returns False if Ctrl-C came first; the run is saved either way.
+
+    Args:
+        start: the policy file that the first weights come from: the run's own if it is resumed.
+        model: the user's, for a run of theirs, with any weights from `start` already in it.
+    """
+    with _repeatable_torch(training_seed(run)), _interrupt_flag() as interrupted:
+        started = time.perf_counter() - run.seconds
+        trainer = _trainer(run, start, model)
+        with curves.tensorboard_log(run, tensorboard) as log:
+
+            def checkpoint() -> None:
+                point = (
+                    run.steps,
+                    validation(run, trainer.agent),
+                )  # first, so that broken weights are not saved
+                trainer.save()
+                run.curve.append(point)
+                run.seconds = time.perf_counter() - started
+                write_run(run)
+                curves.write_table(run)
+                log(*point)
+
+            if not run.curve:
+                baselines = (*DEFAULT_AGENTS, "prior") if run.algo == POLICY else DEFAULT_AGENTS
+                run.levels = {name: validation(run, CATALOGUE[name].load()) for name in baselines}
+                checkpoint()
+            for _ in _train_in_steps(run, trainer, interrupted):
+                checkpoint()
+    curves.draw(run)
     return not interrupted.is_set()
 
 
-def _train(run: Run, resume: bool, interrupted: threading.Event) -> None:
-    started = time.perf_counter() - run.seconds
-    learner = _LEARNERS[run.algo](run, resume)
+def _trainer(run: Run, start: Path | None, model: Any) -> Any:
+    if run.algo not in SB3_ALGORITHMS:
+        return RouterTrainer(run, start, model)
+    from baselines.training.sb3 import SB3Trainer
 
-    def checkpoint() -> None:
-        learner.save()
-        run.curve.append((run.steps, validation_backlog(run, learner.agent())))
-        run.seconds = time.perf_counter() - started
-        write_run(run)
+    return SB3Trainer(run, start)
 
-    if not resume:
-        agents = {name: CATALOGUE[name].load()(run.scenario) for name in DEFAULT_AGENTS}
-        run.levels = {name: validation_backlog(run, agent) for name, agent in agents.items()}
-        checkpoint()
+
+def _train_in_steps(run: Run, trainer: Any, interrupted: threading.Event) -> Iterator[None]:
+    """Train with a progress bar, and yield whenever a checkpoint is due."""
+    stride = max(run.total_steps // _CHECKPOINTS + 1, _LEAST_STEPS_ON_SUITE if run.families else 0)
+    name, reference = run.policy or run.algo, "prior" if run.algo == POLICY else "abp"
     with progress_bar(
-        desc=run.algo, total=run.total_steps, initial=run.steps, unit="step", unit_scale=True
+        desc=name, total=run.total_steps, initial=run.steps, unit="step", unit_scale=True
     ) as bar:
 
         def keep_going(steps: int) -> bool:
@@ -64,11 +77,29 @@ def _train(run: Run, resume: bool, interrupted: threading.Event) -> None:
             return not interrupted.is_set()
 
         while run.steps < run.total_steps and not interrupted.is_set():
-            learner.learn(min(run.steps + run.total_steps // _CHECKPOINTS + 1, run.total_steps), keep_going)
-            checkpoint()
-            bar.set_postfix_str(
-                f"backlog {run.curve[-1][1]:,.0f}, ABP {run.levels['abp']:,.0f}", refresh=False
+            trainer.learn(min(run.steps + stride, run.total_steps), keep_going)
+            yield
+            ours, theirs = (
+                f"{x:,.{3 if run.families else 0}f}" for x in (run.curve[-1][1], run.levels[reference])
             )
+            bar.set_postfix_str(f"{measure_name(run)} {ours}, {reference} {theirs}", refresh=False)
+
+
+@contextmanager
+def _repeatable_torch(seed: int) -> Iterator[None]:
+    """Seed PyTorch and give it one thread, and put both back afterwards.
+
+    One thread is as fast for networks this small, and gives the same result on any number of cores.
+    """
+    with ExitStack() as stack:
+        stack.enter_context(torch.random.fork_rng([]))
+        stack.enter_context(torch.enable_grad())
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        stack.callback(torch.set_flush_denormal, False)
+        torch.default_generator.manual_seed(seed)
+        torch.set_num_threads(1)
+        torch.set_flush_denormal(True)
+        yield
 
 
 @contextmanager
@@ -80,8 +111,7 @@ def _interrupt_flag() -> Iterator[threading.Event]:
         flag.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    before = signal.signal(signal.SIGINT, on_interrupt)
-    try:
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, on_interrupt))
         yield flag
-    finally:
-        signal.signal(signal.SIGINT, before)

@@ -52,7 +52,9 @@ class ModelWeights(Trainable):
         follows_gradients: whether it will follow gradients on wired networks before it evolves.
     """
 
-    def __init__(self, model: Any, samples: dict[str, list[Scenario]], trained: bool, follows_gradients: bool) -> None:
+    def __init__(
+        self, model: Any, samples: dict[str, list[Scenario]], trained: bool, follows_gradients: bool
+    ) -> None:
         self._model, self._trained, self._follows_gradients = model, trained, follows_gradients
         self.policy = Policy(rounds_of(model), PASSES, {}, ((),), route_topology, self._scores)
         self._graphs = {medium: [g for each in samples[medium] for g in _graphs_of(each)] for medium in MEDIA}
@@ -69,20 +71,29 @@ class ModelWeights(Trainable):
         save_model(path, self._model)
 
     def _scores(
-        self, ops: Operations, _: Weights, topology: Topology, seen: FlatObservation, memory: tuple[Array, ...]
+        self,
+        ops: Operations,
+        _: Weights,
+        topology: Topology,
+        seen: FlatObservation,
+        memory: tuple[Array, ...],
     ) -> EdgeScores:
         """Score a wired slot's edges as `ModelRouter` does, but in the model's training mode."""
         mean = mean_arrivals(ops.value(memory[0]), seen)
         graph, score = graph_of(topology, seen, mean), torch.from_numpy(wired_prior(topology, seen.queues))
         if len(up := np.flatnonzero(graph.up)):
             with torch.set_grad_enabled(ops is OPS):
-                score = score.index_add(0, torch.from_numpy(up), output(self._model, graph.live()), alpha=WIRED_GAIN)
+                score = score.index_add(
+                    0, torch.from_numpy(up), output(self._model, graph.live()), alpha=WIRED_GAIN
+                )
         return EdgeScores(score if ops is OPS else score.numpy(), (ops.constant(mean),))
 
     def _anchors_for(self, medium: str) -> "cycle[tuple[Graph, torch.Tensor]]":
         """Sample graphs of a medium without end, each with the scores that the model should keep there."""
         graphs = self._graphs[medium]
-        return cycle([(each, torch.from_numpy(predicted(self._model, each)) * self._trained) for each in graphs])
+        return cycle(
+            [(each, torch.from_numpy(predicted(self._model, each)) * self._trained) for each in graphs]
+        )
 
     def penalty(self) -> torch.Tensor:
         graph, target = next(self._anchors)
@@ -127,15 +138,21 @@ def check_model(model: Any, graphs: list[Graph]) -> None:
     """Refuse a model that cannot be trained, with the reason."""
     name = type(model).__name__
     for graph in graphs:
-        sizes = f"x {graph.x.shape}, edge_index {graph.edge_index.shape} and edge_attr {graph.edge_attr.shape}"
+        sizes = (
+            f"x {graph.x.shape}, edge_index {graph.edge_index.shape} and edge_attr {graph.edge_attr.shape}"
+        )
         with blamed(f"{name} failed on {sizes}"):
             scores = predicted(model, graph)
         checked_scores(scores, graph.edge_attr.shape[:1], f"{name}'s output")
     parameters = [each for each in model.parameters() if each.requires_grad]
     if not parameters:
-        raise ValueError(f"{name} has no parameters to train; keep its layers as attributes, or in a ModuleList")
+        raise ValueError(
+            f"{name} has no parameters to train; keep its layers as attributes, or in a ModuleList"
+        )
     if any(each.device.type != "cpu" or each.element_size() < 4 for each in parameters):
-        raise ValueError(f"training runs on the CPU in full precision, so call .cpu().float() on {name} first")
+        raise ValueError(
+            f"training runs on the CPU in full precision, so call .cpu().float() on {name} first"
+        )
     with evaluation_mode(model):
         if not output(model, graphs[0]).requires_grad:
             raise ValueError(f"{name}'s output does not depend on its parameters; does it detach them?")

@@ -1,115 +1,123 @@
-"""The learners of the routers' weights: for one scenario, or for a mix of them."""
+"""The one trainer of routers, and the settings that make it each algorithm."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import repeat
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym import Scenario
-from baselines.agents.learned.graph import GRAPH
-from baselines.agents.learned.onehop import HIDDEN, ONE_HOP
-from baselines.agents.learned.operations import Weights
-from baselines.agents.learned.policy import Policy
-from baselines.agents.learned.router import GraphRouter, LearnedRouter
-from baselines.agents.learned.storage import (
-    MEDIA,
-    load_graph_weights,
-    load_weights,
-    medium_of,
-    save_graph_weights,
-    save_weights,
-)
-from baselines.training.curriculum import random_mix, reused, wired_mix, wireless_mix
-from baselines.training.evolution import Search
-from baselines.training.gradients import WINDOW, Episode
-from baselines.training.optimiser import first_weights
-from baselines.training.pathwise import Course, Recipe
+from abp_gym import Scenario, suite
+from baselines.agents.learned.storage import MEDIA, medium_of
+from baselines.training import POLICY
+from baselines.training.curriculum import SUITE, family_mix, random_mix, reused, wired_mix, wireless_mix
+from baselines.training.evolution import EvolutionSettings, EvolutionTrainer
+from baselines.training.gradients import GradientSettings, GradientTrainer
+from baselines.training.model import ModelWeights
 from baselines.training.run import Run, training_seed
+from baselines.training.weights import GraphWeights, OneHopWeights, Trainable
+from baselines.training.window import WINDOW
 
 
-class _Learner:
-    def __init__(self, run: Run, resume: bool) -> None:
+class Stage(NamedTuple):
+    """One way of improving a router's weights, on one stream of scenarios, during a part of the run."""
+
+    settings: GradientSettings | EvolutionSettings
+    scenarios: Callable[[np.random.Generator], Iterator[Scenario]] | None = None  # None: the run's own
+    span: tuple[float, float] = (0.0, 1.0)
+
+
+_GRAPH_EVOLUTION = EvolutionSettings(rate=0.0015, noise=0.03, slots=60)
+_MODEL_GRADIENTS = GradientSettings(rate=0.01, differentiated=range(12), per_update=4)
+_MODEL_EVOLUTION = EvolutionSettings(rate=0.01, noise=0.15, slots=80)
+
+_STAGES = {
+    "pathwise": [Stage(GradientSettings(0.03, range(1, WINDOW, 6), under_way=1, per_update=1, lanes=16))],
+    "router": [Stage(GradientSettings(0.01, range(1, WINDOW, 3)), partial(reused, random_mix))],
+    "graph-router": [
+        Stage(GradientSettings(0.005, range(12)), partial(reused, wired_mix)),
+        Stage(_GRAPH_EVOLUTION, lambda rng: map(wireless_mix, repeat(rng))),
+    ],
+    "evolution": [Stage(_GRAPH_EVOLUTION)],
+}
+
+
+class RouterTrainer:
+    """Trains a run of any router: a shipped kind, or a user's model.
+
+    Args:
+        start: a file of weights to start from, for a shipped kind. A user's model comes with its weights.
+    """
+
+    def __init__(self, run: Run, start: Path | None, model: Any = None) -> None:
         self._run, self._steps = run, run.steps
-        self._rng = np.random.default_rng(training_seed(run))
-        self._courses = self._start(resume)
+        rng = np.random.default_rng(training_seed(run))
+        stages = model_stages(run) if run.algo == POLICY else _STAGES[run.algo]
+        self._router = _trainable(run, start, model, stages, rng)
+        generators = rng.spawn(len(stages)) if len(stages) > 1 else [rng]
+        self._updates = [
+            (each.span, self._update(each, own)) for each, own in zip(stages, generators, strict=True)
+        ]
 
-    def _start(self, resume: bool) -> Sequence[Course | Search]:
-        raise NotImplementedError
+    def _update(self, stage: Stage, rng: np.random.Generator) -> Callable[[float], int]:
+        run, own = self._run, stage.scenarios is None
+        scenarios = repeat(run.scenario) if stage.scenarios is None else stage.scenarios(rng)
+        if isinstance(stage.settings, GradientSettings):
+            return GradientTrainer(
+                stage.settings, self._router, scenarios, run.slots if own else None, rng
+            ).update
+        medium = medium_of(run.scenario) if own else "wireless"
+        return EvolutionTrainer(stage.settings, self._router, medium, scenarios, rng).update
 
     def learn(self, until: int, keep_going: Callable[[int], bool]) -> None:
         while keep_going(self._steps) and self._steps < until:
             progress = self._steps / self._run.total_steps
-            self._steps += sum(course.update(progress) for course in self._courses)
+            for (start, end), update in self._updates:
+                if start <= progress < end:
+                    self._steps += update((progress - start) / (end - start))
 
-    def agent(self) -> Any:
-        """The policy as last saved."""
-        return LearnedRouter(self._run.scenario, weights=self._run.policy_file)
-
-    def save(self) -> None:
-        save_weights(self._run.policy_file, self._courses[0].weights())
-
-
-class PathwiseLearner(_Learner):
-    """Trains on the run's scenario."""
-
-    def _start(self, resume: bool) -> Sequence[Course | Search]:
-        run, rng = self._run, self._rng
-        shape = (len(run.scenario.network.links), len(run.scenario.destinations), HIDDEN)
-        weights = first_weights(ONE_HOP.shapes, rng) | {"offsets": np.zeros(shape, dtype=np.float32)}
-        episodes = iter(lambda: Episode(ONE_HOP, run.scenario, run.slots, rng.spawn(16)), None)
-        recipe = Recipe(ONE_HOP, under_way=1, per_update=1, taught=range(1, WINDOW, 6), rate=0.03)
-        return [Course(recipe, load_weights(run.policy_file) if resume else weights, episodes, rng)]
-
-
-class RouterLearner(_Learner):
-    """Trains on ever new random scenarios. The run's own serves only for the learning curve."""
-
-    def _start(self, resume: bool) -> Sequence[Course | Search]:
-        rng = self._rng
-        weights = load_weights(self._run.policy_file) if resume else first_weights(ONE_HOP.shapes, rng)
-        recipe = Recipe(ONE_HOP, under_way=32, per_update=8, taught=range(1, WINDOW, 3), rate=0.01)
-        return [Course(recipe, weights, _episodes(ONE_HOP, reused(random_mix, rng), rng), rng)]
-
-
-class GraphLearner(_Learner):
-    """The same for the graph router. Its wired weights follow gradients, and its wireless ones evolve."""
-
-    def _start(self, resume: bool) -> Sequence[Course | Search]:
-        weights, (wired, wireless) = self._first_weights(resume), self._rng.spawn(2)
-        recipe = Recipe(GRAPH, under_way=32, per_update=8, taught=range(12), rate=0.005)
-        return [
-            Course(recipe, weights["wired"], _episodes(GRAPH, reused(wired_mix, wired), wired), wired),
-            Search(weights["wireless"], map(wireless_mix, repeat(wireless)), wireless),
-        ]
-
-    def _first_weights(self, resume: bool) -> dict[str, Weights]:
-        if resume:
-            return load_graph_weights(self._run.policy_file)
-        # With no output, the policy starts as its prior.
-        silent = {"out": np.zeros(GRAPH.shapes["out"], np.float32)}
-        return {medium: first_weights(GRAPH.shapes, self._rng) | silent for medium in MEDIA}
-
-    def agent(self) -> Any:
-        return GraphRouter(self._run.scenario, weights=self._run.policy_file)
+    def agent(self, env: Any) -> Any:
+        return self._router.agent(env)
 
     def save(self) -> None:
-        weights = (course.weights() for course in self._courses)
-        save_graph_weights(self._run.policy_file, dict(zip(MEDIA, weights, strict=True)))
+        self._router.save(self._run.policy_file)
 
 
-class EvolutionLearner(GraphLearner):
-    """Evolves the graph router's weights on the run's scenario. The other medium's stay untrained."""
+def model_stages(run: Run) -> list[Stage]:
+    """How a user's model is trained: by gradients on the scenarios that have them, and then by evolution."""
+    if not run.families:
+        has_gradients = run.scenario.interference is None and run.scenario.dynamics == "conserving"
+        return [Stage(_MODEL_GRADIENTS if has_gradients else _MODEL_EVOLUTION)]
+    media = {
+        family: medium_of(suite.tasks(family, suite=SUITE, split="validation")[0].scenario)
+        for family in run.families
+    }
+    stages = [
+        Stage(settings, partial(reused, partial(family_mix, families)))
+        for medium, settings in zip(MEDIA, (_MODEL_GRADIENTS, _MODEL_EVOLUTION), strict=True)
+        if (families := [family for family in media if media[family] == medium])
+    ]
+    return [each._replace(span=(i / len(stages), (i + 1) / len(stages))) for i, each in enumerate(stages)]
 
-    def _start(self, resume: bool) -> Sequence[Course | Search]:
-        self._first, self._medium = self._first_weights(resume), medium_of(self._run.scenario)
-        return [Search(self._first[self._medium], repeat(self._run.scenario), self._rng)]
 
-    def save(self) -> None:
-        save_graph_weights(self._run.policy_file, self._first | {self._medium: self._courses[0].weights()})
-
-
-def _episodes(policy: Policy, scenarios: Iterator[Scenario], rng: np.random.Generator) -> Iterator[Episode]:
-    """Of 70 to 700 slots, so that the policy meets empty networks and settled ones."""
-    for scenario in scenarios:
-        yield Episode(policy, scenario, WINDOW * int(rng.integers(3, 31)), rng.spawn(1))
+def _trainable(
+    run: Run, start: Path | None, model: Any, stages: list[Stage], rng: np.random.Generator
+) -> Trainable:
+    if run.algo in ("pathwise", "router"):
+        return OneHopWeights(start, run.scenario if run.algo == "pathwise" else None, rng)
+    if run.algo != POLICY:
+        return GraphWeights(start, rng)
+    # A model meets both media when it is scored, whichever it is trained on.
+    families = {
+        "wired": ("failures", "long-haul"),
+        "wireless": ("wireless-hard", "wireless-busy", "wireless-crowded", "mobile"),
+    }
+    samples = {medium: [family_mix([family], rng) for family in families[medium]] for medium in MEDIA}
+    if not run.families:
+        samples[medium_of(run.scenario)].append(run.scenario)
+    follows_gradients = isinstance(stages[0].settings, GradientSettings)
+    router = ModelWeights(model, samples, start is not None, follows_gradients)
+    if start is None and not follows_gradients:
+        router.start_at_prior("wireless" if run.families else medium_of(run.scenario))
+    return router

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from stable_baselines3 import PPO, SAC
@@ -20,7 +21,11 @@ _LANES = {"ppo": 32, "sac": 16}
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """A short horizon, since an action shows within a few slots; little noise, since it wastes capacity."""
+    """The algorithm's settings.
+
+    The horizon is short, since an action shows within a few slots, and there is little exploration noise,
+    since it wastes capacity.
+    """
     gamma, gae_lambda = (0.8, 0.5) if run.reward == "progress" else (0.9, 0.8)
     if run.algo == "ppo":
         return {
@@ -43,16 +48,18 @@ def _settings(run: Run) -> dict[str, Any]:
     }
 
 
-def _load_model(run: Run, env: VecNormalize) -> Any:
+def _load_model(algo: str, path: Path, env: VecNormalize) -> Any:
     try:
-        return _CLASSES[run.algo].load(run.policy_file, env, device="cpu")
+        return _CLASSES[algo].load(path, env, device="cpu")
     except Exception as error:  # unzipping and unpickling can raise anything
-        raise ValueError(f"{run.policy_file} cannot be loaded: {error}") from error
+        raise ValueError(f"{path} cannot be loaded: {error}") from error
 
 
-class SB3Learner:
-    def __init__(self, run: Run, resume: bool) -> None:
-        self._run = run
+class SB3Trainer:
+    """Trains a run of PPO or SAC. `start` is a saved model to take the first weights from."""
+
+    def __init__(self, run: Run, start: Path | None) -> None:
+        self._run, resume = run, start == run.policy_file
         settings = _settings(run)
         lanes = BackpressureVecEnv(
             num_envs=_LANES[run.algo], scenario=run.scenario, reward=run.reward, max_episode_steps=run.slots
@@ -60,11 +67,15 @@ class SB3Learner:
         # Observations keep the env's own fixed scale, so that the model needs no wrapper to run.
         self._env = VecNormalize(lanes, norm_obs=False, gamma=settings["gamma"])
         if resume and run.reward_variance:
-            self._model = _load_model(run, self._env)
+            self._model = _load_model(run.algo, run.policy_file, self._env)
             returns = self._env.ret_rms
             returns.mean, returns.var, returns.count = run.reward_variance  # type: ignore[assignment]
         else:
             self._model = _CLASSES[run.algo]("MlpPolicy", self._env, seed=run.seed, device="cpu", **settings)
+            if start is not None:
+                self._model.policy.load_state_dict(
+                    _load_model(run.algo, start, self._env).policy.state_dict()
+                )
         self._model.set_logger(Logger(None, []))
         self._env.seed(training_seed(run))  # the model has just seeded it with a seed that is reported on
         if run.clone and not resume:
@@ -74,7 +85,7 @@ class SB3Learner:
         callback = ConvertCallback(lambda *_: keep_going(self._model.num_timesteps))
         self._model.learn(until - self._model.num_timesteps, callback, reset_num_timesteps=False)
 
-    def agent(self) -> Any:
+    def agent(self, env: Any) -> Any:
         return self._model
 
     def save(self) -> None:

@@ -7,10 +7,8 @@ import numpy as np
 import pytest
 
 from abp_gym import evaluate, make_scenario, random_scenario, random_wireless_scenario, stability, suite
+from abp_gym.queue_graph import ArrayOperations, allocate, topology_of
 from baselines import BP, BiasedBP, GraphRouter, LearnedRouter, StableABP
-from baselines.agents.learned.layout import layout
-from baselines.agents.learned.operations import Operations
-from baselines.agents.learned.policy import allocate
 from baselines.agents.learned.router import SHIPPED, SHIPPED_GRAPH
 from tests.helpers import digraph, make, observation
 
@@ -71,9 +69,11 @@ def test_further_passes_give_a_link_to_the_flow_that_can_use_it():
     """Flow 0 is much the keener, but holds 2 packets for a link of 10. Flow 1 holds plenty."""
     scenario = make_scenario(network=digraph((0, 1, 10), (1, 2, 10)), destinations=[1, 2], rates=0)
     queues, score = np.float32([2, 100, 0, 0, 0, 0]), np.float32([12, 6, 0, 0])
-    plan, room = layout(scenario, {}), np.float32([10, 10])
+    topology, room = topology_of(scenario, {}), np.float32([10, 10])
     claims = np.array([2 * np.exp(12), 100 * np.exp(6)])
-    once, often = (allocate(Operations(), plan, score, queues, room, passes)[:2] for passes in (1, 30))
+    once, often = (
+        allocate(ArrayOperations(), topology, score, queues, room, passes)[:2] for passes in (1, 30)
+    )
     assert once == pytest.approx(claims / (claims.sum() + 10), rel=1e-4)
     assert 10 * often == pytest.approx([2, 8], abs=0.1)
 

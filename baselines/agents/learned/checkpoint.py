@@ -48,12 +48,14 @@ def load_model(path: Path, model: Any) -> Any:
     with blamed(changed):
         now, then = _fingerprint(model), stored["fingerprint"]
     if now.shape != then.shape or not np.allclose(now, then, rtol=1e-3, atol=1e-4, equal_nan=True):
-        raise ValueError(f"{changed}: with the same weights it gives other scores; restore it, or train again")
+        raise ValueError(
+            f"{changed}: with the same weights it gives other scores; restore it, or train again"
+        )
     return model
 
 
 def _fingerprint(model: Any) -> Floats32:
-    """The model's scores on a fixed, made-up graph. They follow what it computes, and not how it is written."""
+    """The model's scores on a fixed, made-up graph. They follow what it computes, not how it is written."""
     import torch
 
     queues, edges = 12, np.arange(36)

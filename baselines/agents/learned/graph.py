@@ -9,8 +9,17 @@ import numpy as np
 from abp_gym import Scenario
 from abp_gym.model import finite_hops, latencies, near_nodes
 from abp_gym.queue_graph import (
-    PASSES, Array, FlatObservation, Topology, finite_distances, floored_capacity, mean_arrivals, route_inputs,
-    route_topology, total, wired_prior,
+    PASSES,
+    Array,
+    FlatObservation,
+    Topology,
+    finite_distances,
+    floored_capacity,
+    mean_arrivals,
+    route_inputs,
+    route_topology,
+    total,
+    wired_prior,
 )
 from baselines.agents.learned.operations import Operations, Weights
 from baselines.agents.learned.policy import EdgeScores, Policy
@@ -54,7 +63,9 @@ def _topology(scenario: Scenario) -> Topology:
     return topology._replace(facts=topology.facts | {"prior": prior.ravel().astype(np.float32)})
 
 
-def _scores(ops: Operations, weights: Weights, topology: Topology, seen: FlatObservation, memory: tuple[Array, ...]) -> EdgeScores:
+def _scores(
+    ops: Operations, weights: Weights, topology: Topology, seen: FlatObservation, memory: tuple[Array, ...]
+) -> EdgeScores:
     """Score each edge by the network's output plus the prior.
 
     A queue's state starts from its inputs and from the last slot's state. In each round two layers see both
@@ -67,7 +78,9 @@ def _scores(ops: Operations, weights: Weights, topology: Topology, seen: FlatObs
     # Each edge's weight (P,) in the messages to its sender's queue, and in those to its receiver's.
     ahead = inputs.queue_share
     sent = inputs.link_share * (seen.capacity * topology.facts["duty"])[topology.link]
-    behind = sent / (total(sent, topology.receiver, queues) + 0.5 * topology.facts["scale"])[topology.receiver]
+    behind = (
+        sent / (total(sent, topology.receiver, queues) + 0.5 * topology.facts["scale"])[topology.receiver]
+    )
     state = ops.dense(ops.constant(at_queues), weights["queue"]) + ops.dense(past, weights["past"])
     for number in range(_ROUNDS):
         own = {name: weights.get(f"{name}{number}") for name in _LAYERS | _MESSAGES}

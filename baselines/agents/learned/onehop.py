@@ -4,7 +4,16 @@ import numpy as np
 
 from abp_gym import Scenario
 from abp_gym.model import finite_hops, latencies
-from abp_gym.queue_graph import Array, FlatObservation, Topology, columns, finite_distances, squash, topology_of, total
+from abp_gym.queue_graph import (
+    Array,
+    FlatObservation,
+    Topology,
+    columns,
+    finite_distances,
+    squash,
+    topology_of,
+    total,
+)
 from baselines.agents.learned.operations import Operations, Weights
 from baselines.agents.learned.policy import EdgeScores, Policy
 
@@ -46,7 +55,9 @@ def _topology(scenario: Scenario) -> Topology:
     return topology_of(scenario, {"fixed": fixed, "onward": onward.ravel(), **units})
 
 
-def _scores(ops: Operations, weights: Weights, topology: Topology, seen: FlatObservation, memory: tuple[Array, ...]) -> EdgeScores:
+def _scores(
+    ops: Operations, weights: Weights, topology: Topology, seen: FlatObservation, memory: tuple[Array, ...]
+) -> EdgeScores:
     """Score each edge by the network's output plus the backpressure q_i - q_j.
 
     The network's inputs are bounded, so its output is too, and long queues are routed as BP routes them.
@@ -68,7 +79,10 @@ def _scores(ops: Operations, weights: Weights, topology: Topology, seen: FlatObs
     # Flows count as rivals for the link by their share of the queue that waits for it.
     demand = here * topology.usable
     presence: Array = demand / (total(demand, topology.link, topology.links) + room)[topology.link]
-    rivals = ops.dense(ops.pool(first, presence, topology.link, topology.links), weights["rivals"]) + weights["bias"]
+    rivals = (
+        ops.dense(ops.pool(first, presence, topology.link, topology.links), weights["rivals"])
+        + weights["bias"]
+    )
     second = ops.layer(ops.dense(first, weights["own"]), (rivals, topology.link))
     score = ops.dense(second, 4 * weights["out"][:, 0]) + ops.constant(here - q[topology.receiver])
     return EdgeScores(score, memory)
