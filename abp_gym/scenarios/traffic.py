@@ -125,7 +125,7 @@ class TrafficPlan:
         return self._where_routed(self._destinations(), 1.0)
 
     def _gravity_traffic(self) -> Traffic:
-        """Make traffic to the largest nodes, in proportion to the product of two nodes' capacities."""
+        """Make traffic to the largest nodes, in proportion to the product of both ends' capacities."""
         network = self._network
         out, into = (np.bincount(ends, network.capacity, len(network.nodes)) for ends in network.links.T)
         weight = np.where(out > 0, out, into)  # or a node that only receives would get nothing
@@ -136,7 +136,7 @@ class TrafficPlan:
         return self._where_routed(self._chosen, np.outer(weight, weight[self._chosen]))
 
     def _where_routed(self, destinations: Ints, shares: Floats | float) -> Traffic:
-        """Give these shares (n, K) of traffic to the nodes that have a route. The load then sets the level."""
+        """Give these shares (n, K) of traffic to the nodes that have a route. The load sets the level."""
         self._chosen, self.load = destinations, self.load or _DEFAULT_LOAD
         hops = hop_counts(self._network, destinations)
         reachable = np.isfinite(hops)

@@ -162,6 +162,7 @@ RING = nx.cycle_graph(5)
             ("".join(row.format(*link) for link in ["pq1", "qr2", "rp3"]), "mix two delimiters")
             for row in ("{},{} {} 0\n", "{};{} {}\n", "{},{}\t{}\t0\n", "{} {},{}\n", "{}-{} {}\n")
         ),
+        ("p,q 1\nq,r 2\nr,p 3\nr,s\n", "mix two delimiters"),
         ("3 2\n0 1\n1 2\n", "a count of nodes"),
         ("4 3\n1 2\n2 3\n3 4\n", "a count of nodes"),
         ("a -> b\nb -> c\n", "the format is unknown"),

@@ -104,18 +104,18 @@ def _numbered(rows: Sequence[Edge]) -> bool:
 def _name_of_several_cells(edges: Sequence[Edge]) -> str | None:
     """Find a name that is really several cells, as "B 10" in the row "A,B 10", or "A B" in "A B,10".
 
-    Names may hold spaces and digits, so every row must look so, and a part must be a node in another row.
+    Names may hold spaces and digits, so most rows must look so, and a part must be a node in another row.
     """
-    sources, targets = ([str(edge[end]) for edge in edges] for end in (0, 1))
-    if all(tails := list(map(_NAME_THEN_NUMBER.fullmatch, targets))) and set(sources).isdisjoint(targets):
-        pairs = [(source, tail[1]) for source, tail in zip(sources, tails, strict=True) if tail]
-        names = targets
-    elif all(joined := list(map(_TWO_NAMES.fullmatch, sources))) and all(map(_NUMBER.fullmatch, targets)):
-        pairs, names = [(match[1], match[2]) for match in joined if match], sources
-    else:
-        return None
-    senders = {source for source, _ in pairs}
-    return names[0] if any(source != target and target in senders for source, target in pairs) else None
+    sources, split = {str(edge.source) for edge in edges}, []  # (the name, a source, a target)
+    for edge in edges:
+        source, target = str(edge.source), str(edge.target)
+        if (joined := _TWO_NAMES.fullmatch(source)) and _NUMBER.fullmatch(target):
+            split.append((source, joined[1], joined[2]))
+        elif (tail := _NAME_THEN_NUMBER.fullmatch(target)) and not edge.attributes and target not in sources:
+            split.append((target, source, tail[1]))
+    senders = {source for _, source, _ in split}
+    chained = any(source != target and target in senders for _, source, target in split)
+    return split[0][0] if chained and 2 * len(split) > len(edges) else None
 
 
 def _counts_the_rest(edges: Sequence[Edge]) -> bool:
