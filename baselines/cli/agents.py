@@ -29,7 +29,6 @@ def worker_flags(parser: ArgumentParser) -> None:
 def agent_names(words: list[str]) -> tuple[list[str], set[str]]:
     """Give the agents that `--agents` names, and those of them that only `all` brought in."""
     from baselines.experiments.names import hidden_run, parse_name, split_names
-    from baselines.experiments.references import import_reference
 
     given = [name for word in words for name in split_names(word)]
     if not given:
@@ -39,6 +38,5 @@ def agent_names(words: list[str]) -> tuple[list[str], set[str]]:
             raise ValueError(doubt)
     names = list(dict.fromkeys(each for name in given for each in (CATALOGUE if name == "all" else [name])))
     for name in names:
-        if (parsed := parse_name(name)).kind == "code":
-            import_reference(parsed.target)
+        parse_name(name)
     return names, set(names) - set(given)

@@ -5,10 +5,11 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-_INPUT_FLAGS = ("scenario", "network", "rates", "arrivals")
+_INPUT_FLAGS = ("scenario", "network", "rates", "arrivals", "latency", "capacities")
 # How this command's own files look. Any other kind is that of a JSON document.
 _LOOKS = {
     "csv": rb"(scenario,)?agent,.*",
@@ -80,11 +81,16 @@ def stored_document(path: Path, kind: str) -> dict[str, Any] | None:
 
 
 def agent_inputs(options: Namespace) -> list[Path]:
+    """List the files behind `--agents`. Their modules are imported, so that those count as inputs too."""
     from baselines.cli.agents import agent_names
-    from baselines.experiments.lookup import agent_files
+    from baselines.experiments.lookup import agent_files, agent_reference
+    from baselines.experiments.references import import_reference
 
-    words = getattr(options, "agents", None)
-    return [file for name in (agent_names(words)[0] if words else []) for file in agent_files(name)]
+    names = agent_names(options.agents)[0] if getattr(options, "agents", None) else []
+    for reference in filter(None, map(agent_reference, names)):
+        with suppress(ValueError):  # which `check_agent` then reports
+            import_reference(reference)
+    return [file for name in names for file in agent_files(name)]
 
 
 def _inputs(options: Namespace) -> Iterator[Path]:
@@ -93,7 +99,7 @@ def _inputs(options: Namespace) -> Iterator[Path]:
 
     for flag in _INPUT_FLAGS:
         given = getattr(options, flag, None) or []
-        for path in map(Path, given if isinstance(given, list) else [given]):
+        for path in (Path(str(each)) for each in (given if isinstance(given, list) else [given])):
             if path.is_file():
                 yield path
             elif path.is_dir() and flag != "scenario":  # a run's folder has room for more

@@ -195,6 +195,3 @@ def _bounds(parts: list[Part]) -> Bounds:
 def _verdict(result: JobResult) -> Stability:
     growth, *interval = result.part["growth"].tolist()
     return Stability(str(result.part["verdict"]), growth, (interval[0], interval[1]) if interval else None)
-
-
-Plan = ComparisonPlan

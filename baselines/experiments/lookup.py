@@ -11,6 +11,8 @@ from abp_gym import AssumptionWarning, BackpressureEnv, Scenario, UnsupportedSce
 from abp_gym.model import scenario_of
 from abp_gym.scenarios import to_document
 from baselines.agents.catalogue import CATALOGUE
+from baselines.agents.learned.checkpoint import load_model, new_model
+from baselines.agents.learned.model import ModelRouter
 from baselines.experiments.models import check_spaces, load_zip, zip_files
 from baselines.experiments.names import AgentName, hidden_run, parse_name
 from baselines.experiments.references import import_reference
@@ -22,6 +24,7 @@ _ROUTER_OF = {
     "router": "learned",
     "graph-router": "graph-router",
     "evolution": "graph-router",
+    "mesh-router": "mesh-router",
 }
 
 
@@ -29,6 +32,7 @@ def make_agent(name: str | Path, env: Any) -> Any:
     """Make an agent for `env`, by any name that `--agents` takes.
 
     Loading a PPO or SAC run, or a model's .zip, executes code stored in it, so load only what you trust.
+    Loading a run of your own model imports the class that it names.
 
     Args:
         name: a built-in name, as in "abp" or "abp(order=2, beta=0.01)"; a trained run's folder;
@@ -67,7 +71,7 @@ def check_agent(name: str, scenario: Scenario | None = None) -> None:
         if parsed.kind == "code":
             _check_factory(parsed)
         elif parsed.kind != "built-in" or parsed.parameters:
-            own = read_run(Path(parsed.target)).scenario if parsed.kind == "run" else None
+            own = read_run(Path(parsed.target)).own_scenario if parsed.kind == "run" else None
             with warnings.catch_warnings(action="ignore"):  # the run itself gives them
                 agent_and_env(name, BackpressureEnv(scenario=scenario or own))
     except UnsupportedScenario as error:
@@ -87,6 +91,24 @@ def agent_files(name: str) -> list[Path]:
     if kind == "model":
         return zip_files(Path(target))
     return [Path(value) for value in parameters.values() if isinstance(value, str) and isfile(value)]
+
+
+def agent_reference(name: str) -> str | None:
+    """Give the "module:name" of the user's factory, or of the class that a run trained; otherwise None."""
+    kind, target, _ = parse_name(name)
+    return read_run(Path(target)).policy if kind == "run" else target if kind == "code" else None
+
+
+def trained_model(run: Run) -> Any:
+    """Import the class that a run of a user's model names, and give an instance of it the run's weights."""
+    try:
+        kind = import_reference(str(run.policy))
+    except ValueError as error:
+        raise ValueError(
+            f"the run in {run.folder} needs its model's class, which is looked for in the current folder "
+            f"and the installed packages: {error}"
+        ) from error
+    return load_model(run.policy_file, new_model(kind))
 
 
 def is_self_contained(name: str) -> bool:
@@ -154,6 +176,8 @@ def _trained_agent(run: Run, env: Any) -> Any:
             AssumptionWarning,
             stacklevel=4,
         )
+    if run.policy:
+        return ModelRouter(env, trained_model(run))
     if run.algo in SB3_ALGORITHMS:
         return load_zip(run.policy_file)
     return CATALOGUE[_ROUTER_OF[run.algo]].load()(env, weights=run.policy_file)

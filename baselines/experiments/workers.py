@@ -16,6 +16,7 @@ from pathlib import Path
 from abp_gym import AssumptionWarning
 from abp_gym.utils import require
 from baselines.experiments.jobs import Job, JobResult, attempt
+from baselines.experiments.lookup import agent_reference
 from baselines.experiments.parts import PartCache
 from baselines.experiments.sources import (
     Sources,
@@ -84,24 +85,22 @@ def _finish(jobs: list[Job], workers: Workers) -> Generator[tuple[Job, _Report],
     """Run the jobs, and yield each as it ends."""
     sources = find_sources(jobs)
     parallel = workers.jobs > 1 or workers.scheduler is not None
-    here = [job for job in jobs if not parallel or _needs_main(job)]
+    here = dict.fromkeys(job for job in jobs if not parallel or _needs_main(job))
     if parallel and here:
         _warn(["workers cannot import what is defined in __main__, so those parts run in this process"])
     yield from ((job, (attempt(job), differences(job, sources))) for job in here)
     if len(here) == len(jobs):
         return
     with _cluster(workers.scheduler) if workers.scheduler else _processes(workers.jobs, sources) as executor:
-        futures = {
-            executor.submit(_work, pickle.dumps(job), sources): job for job in jobs if not _needs_main(job)
-        }
+        futures = {executor.submit(_work, pickle.dumps(job), sources): job for job in jobs if job not in here}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
 
 def _needs_main(job: Job) -> bool:
     """Whether the job's agent or arrival process is defined in the running script or notebook."""
-    arrivals = getattr(job.scenario.arrivals, "__module__", None)
-    return arrivals == "__main__" or (job.agent or "").startswith("__main__:")
+    reference = (job.agent and agent_reference(job.agent)) or ""
+    return "__main__" in (getattr(job.scenario.arrivals, "__module__", None), reference.partition(":")[0])
 
 
 def _work(pickled: bytes, sources: Sources) -> _Report:
