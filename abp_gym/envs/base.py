@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from abp_gym.envs.specs import KeepsSpec
 from abp_gym.model.network import Network
-from abp_gym.model.scenario import Scenario
+from abp_gym.model.scenario import Scenario, links_change
 from abp_gym.simulation.codec import Observation
 from abp_gym.simulation.simulator import Simulator
 from abp_gym.utils.arrays import Floats, Floats32, Ints
@@ -22,6 +24,8 @@ def checked_render_mode(mode: str | None) -> str | None:
 
 
 class EnvBase(KeepsSpec):
+    """What the single, vector and PettingZoo envs have in common."""
+
     _simulator: Simulator
     _viewer: "Viewer | None" = None
 
@@ -48,12 +52,12 @@ class EnvBase(KeepsSpec):
 
         Args:
             rates: (E, K) packets a slot, or a batch of them.
-            capacity: this slot's capacities, from `decode`. Needed only under fading.
+            capacity: this slot's capacities, from `decode`. Needed under fading, and with a trace.
         """
         return self._simulator.codec.encode(rates, capacity)
 
     def decode(self, observation: Any) -> Observation:
-        """The `queues`, `arrivals`, `capacity` and `first` flag in an observation or a batch."""
+        """The `queues`, `arrivals`, `capacity`, `first` flag and `in_flight` in an observation or a batch."""
         return self._simulator.codec.decode(observation)
 
     def _all_queues(self) -> Floats:
@@ -63,14 +67,23 @@ class EnvBase(KeepsSpec):
     def _draw(self, mode: str | None, lane: int = 0) -> Any:
         if mode is None:
             return None
-        if self._viewer is None:
-            from abp_gym.rendering.viewer import Viewer
+        from abp_gym.rendering.viewer import Frame, Viewer  # Matplotlib is slow to import
 
+        if self._viewer is None:
             self._viewer = Viewer(self.scenario, RENDER_FPS)
-        simulator = self._simulator
-        queues = simulator.queues[lane].reshape(self.rates.shape)
-        links = simulator.carried[lane], simulator.last_capacity[lane], simulator.down(lane)
-        return self._viewer.render(mode, int(simulator.slots[lane]), queues, *links, simulator.silenced[lane])
+        simulator, flows = self._simulator, len(self.destinations)
+        carried, capacity, down = simulator.carried[lane], simulator.last_capacity[lane], simulator.down(lane)
+        frame = Frame(
+            slot=int(simulator.slots[lane]),
+            queues=simulator.queues[lane].reshape(-1, flows),
+            in_flight=simulator.in_flight[lane].reshape(-1, flows).sum(axis=1),
+            use=np.divide(carried, capacity, out=np.zeros_like(capacity), where=capacity > 0),
+            present=(simulator.capacity[lane] > 0) | down | (not links_change(self.scenario)),
+            down=down,
+            silenced=simulator.silenced[lane],
+            positions=simulator.positions(lane),
+        )
+        return self._viewer.render(mode, frame)
 
     def _close_viewer(self) -> None:
         if self._viewer is not None:
@@ -78,5 +91,11 @@ class EnvBase(KeepsSpec):
             self._viewer = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy opens its own window, if it needs one."""
-        return vars(self) | {"_viewer": None}
+        """A copy opens its own window. One that draws its own future gets its own generators too."""
+        state = vars(self) | {"_viewer": None}
+        if (keys := self._simulator.keys_for_a_copy()) is not None:
+            if "_np_random" in state:
+                state["_np_random"] = np.random.default_rng(keys[0, :2])
+            if "_generators" in state:
+                state["_generators"] = [np.random.default_rng(each) for each in keys]
+        return state

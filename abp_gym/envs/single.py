@@ -16,7 +16,7 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     """Route K flows of packets through a network of n nodes and E directed links.
 
     Every node keeps one queue for each flow. In each slot the agent shares every link among the
-    flows, packets move one hop, and then new packets arrive.
+    flows, packets move one hop, and then new packets arrive. A link with a `latency` takes more slots.
 
     ## Action Space
     E * K floats in [-1, 1], link by link. max(a, 0) is the flow's share of the link's capacity in this
@@ -28,8 +28,9 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     asked, ties to the lower index, and each that conflicts with one already taken is silenced.
 
     ## Observation Space
-    Queues (n * K), the last slot's arrivals (n * K) and this slot's capacities (E), divided by one
-    power of two; then a flag that is 1 in an episode's first slot. `decode` takes it apart.
+    Queues (n * K), the last slot's arrivals (n * K) and this slot's capacities (E), and under
+    `latency` the packets in flight, all divided by one power of two; then a flag that is 1 in an episode's
+    first slot. `decode` takes it apart.
 
     ## Rewards
     Divided by the total mean arrival rate: minus the backlog after the slot ("backlog"), the
@@ -38,7 +39,7 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     `interference`, also the number of links `silenced`.
 
     ## Starting State
-    All queues are empty. Arrivals, failures and fading depend on the seed alone, never on actions.
+    All queues are empty. Arrivals, failures, fading and motion depend on the seed alone, never on actions.
 
     ## Episode End
     Episodes never terminate. `gym.make` truncates them after `max_episode_steps`, 200 by default.

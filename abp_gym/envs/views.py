@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from abp_gym.model.relays import relays
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.codec import Codec, checked_actions
 from abp_gym.utils.arrays import Floats32, Ints
@@ -16,7 +17,8 @@ class NodeViews:
     def __init__(self, scenario: Scenario, padded: bool) -> None:
         senders, receivers = scenario.network.links.T
         self._shape = len(senders), len(scenario.destinations)  # (E, K)
-        self._whole_size = Codec(scenario).observation_size
+        codec = Codec(scenario)
+        self._whole_size = codec.observation_size
         self.links: dict[str, Ints] = {}  # each agent's outgoing links
         self.neighbours: dict[str, Ints] = {}  # the nodes that it has a link to or from
         for node in range(len(scenario.network.nodes)):
@@ -30,12 +32,18 @@ class NodeViews:
         most_links, most_near = (
             padded * max(map(len, each.values())) for each in (self.links, self.neighbours)
         )
-        self.places: dict[str, Ints] = {}  # of its observation in the whole one with a 0 appended
+        flying = np.arange(codec.in_flight.start, codec.in_flight.stop)
+        by_link = np.split(flying, flows * np.searchsorted(relays(scenario).link, np.arange(1, len(senders))))
+        longest = padded * max(map(len, by_link))
+        # Where each entry of an agent's observation is in the whole one, with a 0 appended to that.
+        self.places: dict[str, Ints] = {}
         for node, (agent, links) in enumerate(self.links.items()):
             around = _filled(cells[self.neighbours[agent]].ravel(), most_near * flows)
             capacities = _filled(2 * cells.size + links, most_links)
+            sent = [flying[:0], *(_filled(by_link[link], longest) for link in links if codec.relays)]
+            in_flight = _filled(np.concatenate(sent), most_links * longest)
             self.places[agent] = np.concatenate(
-                [cells[node], around, cells.size + cells[node], capacities, [-2]]
+                [cells[node], around, cells.size + cells[node], capacities, in_flight, [-2]]
             )
         self.action_sizes = {
             agent: max(len(links), most_links) * flows for agent, links in self.links.items()
@@ -64,5 +72,5 @@ class NodeViews:
 
 
 def _filled(places: Ints, size: int) -> Ints:
-    """Padded to at least this size with the place of the appended 0."""
+    """The places, padded to at least this size with -1, which is where `split` appends a 0."""
     return np.pad(places, (0, max(size - len(places), 0)), constant_values=-1)

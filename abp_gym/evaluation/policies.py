@@ -1,8 +1,10 @@
 """Other people's agents: how to call them, how to make them repeatable, and what they were trained on."""
 
 import inspect
+import os
 import random
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,11 +15,16 @@ from gymnasium import spaces
 
 from abp_gym.evaluation.agent import Agent
 from abp_gym.evaluation.wrapping import observation_statistics
+from abp_gym.model.relays import latencies
+from abp_gym.model.scenario import Scenario
+from abp_gym.simulation.codec import Codec
 from abp_gym.utils.checks import AssumptionWarning
 
 Predict = Callable[[Any, Any, Any, bool], tuple[Any, Any]]
 
 _KEYWORDS = ("state", "episode_start", "deterministic")
+# A lock for each process, since a forked child may inherit one that is held by a thread which it lacks.
+_GENERATOR_LOCKS: dict[int, Any] = {}
 
 
 def as_predict(agent: Any) -> Predict:
@@ -55,8 +62,11 @@ def _keywords_taken(function: Callable[..., Any], trust_any: bool) -> list[tuple
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seed the global generators that agents sample from, and put them back afterwards."""
-    with ExitStack() as stack:
+    """Seed the global generators that agents sample from, and put them back afterwards.
+
+    All threads share those generators, so a thread waits here until no other is using them.
+    """
+    with _GENERATOR_LOCKS.setdefault(os.getpid(), threading.RLock()), ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         random.seed(seed)
@@ -67,6 +77,28 @@ def seeded(seed: int) -> Iterator[None]:
             for generator in (torch.default_generator, *torch.cuda.default_generators):
                 generator.manual_seed(seed % 2**64)
         yield
+
+
+def check_network(agent: Any, scenario: Scenario) -> None:
+    """Refuse an agent whose own `scenario` has another network or other flows, which it would misread.
+
+    Other traffic or rules are allowed, since a study may want an agent that is wrong about them.
+    """
+    own = getattr(getattr(agent, "__self__", agent), "scenario", None)
+    if not isinstance(own, Scenario) or own is scenario:
+        return
+    same = {
+        "nodes": len(own.network.nodes) == len(scenario.network.nodes),
+        "links": np.array_equal(own.network.links, scenario.network.links),
+        "destinations": np.array_equal(own.destinations, scenario.destinations),
+        "latencies": np.array_equal(latencies(own), latencies(scenario)),
+        "capacities": Codec(own).unit == Codec(scenario).unit,
+    }
+    for part in (part for part, equal in same.items() if not equal):
+        raise ValueError(f"the agent was built for a scenario with other {part}; build it from this env")
+    if not np.array_equal(own.network.capacity, scenario.network.capacity):
+        message = "the agent was built for a network with other capacities than this env's"
+        warnings.warn(message, AssumptionWarning, stacklevel=5)
 
 
 def warn_of_other_scale(agent: Any, env: Any) -> None:
@@ -90,7 +122,7 @@ def warn_of_other_scale(agent: Any, env: Any) -> None:
 
 
 def trained_normalised(agent: Any) -> bool | None:
-    """None if there is no telling.
+    """Whether the agent was trained on normalised observations; None if there is no telling.
 
     A Stable-Baselines3 model saves its last observation. A plain one has no negative entry, and a
     normalised one has.

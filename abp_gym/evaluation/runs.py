@@ -7,7 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from abp_gym.evaluation.policies import as_predict, seeded, warn_of_other_scale
+from abp_gym.evaluation.future import future_hidden
+from abp_gym.evaluation.policies import as_predict, check_network, seeded, warn_of_other_scale
 from abp_gym.evaluation.traces import check_windows
 from abp_gym.evaluation.wrapping import cores, held
 from abp_gym.simulation.simulator import Simulator, Slot
@@ -36,7 +37,7 @@ def measure(
     deterministic: bool,
     windows: bool,
 ) -> dict[str, Floats]:
-    """The meters' arrays, with an episode for each seed."""
+    """Play an episode for each seed, and return the meters' arrays, whose first axis is the episode."""
     simulators = [core._simulator for core in cores(env)]
     *firsts, lanes = np.cumsum([0, *(len(simulator.lanes) for simulator in simulators)]).tolist()
     if windows:
@@ -60,8 +61,12 @@ def measure(
 def play(
     agent: Any, env: Any, seed: int, slots: int, meters: Sequence[Meter] = (), deterministic: bool = True
 ) -> Iterator[None]:
-    """Run an episode in each lane, and yield after each of the agent's steps."""
+    """Run an episode in each lane, and yield after each of the agent's steps.
+
+    Meanwhile the env hides its seed, and each copy of it draws a future of its own.
+    """
     predict, (reset, step), inner = as_predict(agent), _controls(env), cores(env)
+    check_network(agent, inner[0].scenario)
     counters = [_Counter(core._simulator, slots, meter) for core, meter in zip_longest(inner, meters)]
     lanes = [len(core._simulator.lanes) for core in inner]
     with held(env, slots), ExitStack() as stack:
@@ -70,9 +75,16 @@ def play(
         observation, state = reset(seed), None
         if [core.np_random_seed - seed for core in inner] != np.cumsum([0, *lanes[:-1]]).tolist():
             raise ValueError("a wrapper does not pass reset's seed on, so the episodes would be other ones")
+        stack.enter_context(future_hidden(env, seed))
         start = np.ones(sum(lanes), dtype=np.bool_)
         while any(counter.slot < slots for counter in counters):
+            before = [counter.moves() for counter in counters]
             action, state = predict(observation, state, start, deterministic)
+            if before != [counter.moves() for counter in counters]:
+                raise ValueError(
+                    "the agent stepped or reset the env that it is evaluated on; "
+                    "to look ahead, step a copy.deepcopy(env)"
+                )
             observation, ended = step(action)
             start = np.zeros(len(start), dtype=np.bool_)
             if np.count_nonzero(ended):
@@ -89,6 +101,10 @@ class _Counter:
         self.simulator, self.slot = simulator, 0
         self.detail = meter is not None and meter.detail
         self._slots, self._meter = slots, meter
+
+    def moves(self) -> tuple[int, int]:
+        """Numbers that change whenever the simulator is stepped or reset."""
+        return self.slot, self.simulator.resets
 
     def count(self, slot: Slot) -> None:
         if self.slot == self._slots:  # a wrapper that repeats actions may run on

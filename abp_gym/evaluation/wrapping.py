@@ -8,10 +8,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from typing import Any
 
+import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 from gymnasium.wrappers import TimeLimit
 
 from abp_gym.envs.base import EnvBase
+from abp_gym.model.scenario import Scenario, scenario_of
 
 _INNER = ("env", "venv", "aec_env", "_lanes")  # in Gymnasium, Stable-Baselines3, PettingZoo, and ours
 
@@ -34,9 +36,16 @@ def cores(env: Any) -> list[Any]:
         )
     if not found:
         raise ValueError(f"expected an abp-gym environment of one scenario, wrapped or not, not {env!r}")
-    if not all(_equal(core.scenario, found[0].scenario) for core in found):
-        raise ValueError("the lanes have different scenarios, so evaluate on each scenario by itself")
+    _check_alike([core.scenario for core in found])
     return found
+
+
+def shared_scenario(env: Any) -> Scenario:
+    """The scenario of an env, or a `Scenario` itself. Lanes with different scenarios are refused."""
+    scenario, inside = scenario_of(env), layers(env)
+    lanes = inside[-1].get_attr("unwrapped") if _in_other_processes(inside[-1]) else inside
+    _check_alike([lane.scenario for lane in lanes if isinstance(lane, EnvBase)])
+    return scenario
 
 
 def time_limit(env: Any) -> int | None:
@@ -61,17 +70,18 @@ def held(env: Any, slots: int) -> Iterator[None]:
     """For a while, episodes last this many slots and normalisers learn nothing."""
     with ExitStack() as stack:
         for layer, name in _limits(env):
-            stack.enter_context(_replaced(layer, name, slots))
+            stack.enter_context(replaced(layer, name, slots))
         for layer in layers(env):
             if hasattr(type(layer), "update_running_mean"):  # Gymnasium's
-                stack.enter_context(_replaced(layer, "update_running_mean", False))
+                stack.enter_context(replaced(layer, "update_running_mean", False))
             elif {"training", "ret_rms"} <= getattr(layer, "__dict__", {}).keys():  # VecNormalize
-                stack.enter_context(_replaced(layer, "training", False))
+                stack.enter_context(replaced(layer, "training", False))
         yield
 
 
 @contextmanager
-def _replaced(holder: Any, name: str, value: Any) -> Iterator[None]:
+def replaced(holder: Any, name: str, value: Any) -> Iterator[None]:
+    """Give an attribute another value for a while."""
     before = getattr(holder, name)
     setattr(holder, name, value)
     try:
@@ -93,12 +103,27 @@ def _in_other_processes(layer: Any) -> bool:
     return "processes" in getattr(layer, "__dict__", {})
 
 
+def _check_alike(scenarios: list[Scenario]) -> None:
+    for lane, scenario in enumerate(scenarios):
+        for each in fields(scenario) if scenario is not scenarios[0] else ():
+            if not _equal(getattr(scenario, each.name), getattr(scenarios[0], each.name)):
+                raise ValueError(
+                    f"the lanes have different scenarios (env {lane} differs from env 0 in its {each.name}), "
+                    "so evaluate on each scenario by itself"
+                )
+
+
 def _equal(one: Any, other: Any) -> bool:
-    """Of Scenarios, and so of their parts. Two arrival processes are equal if they are of one kind."""
+    """Compare two parts of Scenarios. Arrival processes are equal if their code and all they hold are."""
     if one is other:
         return True
-    if hasattr(one, "__dataclass_fields__") and type(one) is type(other):
+    if type(one) is not type(other):
+        return False
+    if callable(one):
+        try:
+            return cloudpickle.dumps(one, 4) == cloudpickle.dumps(other, 4)
+        except Exception:  # a user's object can raise anything, and then there is no telling
+            return False
+    if hasattr(one, "__dataclass_fields__"):
         return all(_equal(getattr(one, each.name), getattr(other, each.name)) for each in fields(one))
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-        return np.array_equal(one, other, equal_nan=True)
-    return type(one) is type(other) and (callable(one) or bool(one == other))
+    return np.array_equal(one, other, equal_nan=True) if isinstance(one, np.ndarray) else bool(one == other)

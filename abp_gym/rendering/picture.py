@@ -1,6 +1,5 @@
 """Pictures of a network at one moment."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,82 +9,129 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, SymLogNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch
-from matplotlib.patheffects import withStroke
+from matplotlib.patches import FancyArrowPatch, Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
-from abp_gym.model.network import Network
+from abp_gym.model.motion import snapshots
+from abp_gym.model.relays import latencies, relays
 from abp_gym.model.scenario import Scenario
+from abp_gym.rendering.labels import NodeLabels
 from abp_gym.rendering.positions import node_positions
 from abp_gym.utils.arrays import Bools, Floats
-from abp_gym.utils.labels import plot_text
 
 _USE_COLOURS = LinearSegmentedColormap.from_list("use", ["#d9d9d9", "#56B4E9", "#08306b"])
 _DOWN_COLOUR = (0.8, 0.1, 0.5, 1.0)
 _SILENCED_COLOUR = to_rgba("#E69F00")
+_FLIGHT_COLOUR = "#009E73"
 _MAX_LABELLED = 40
 
 
 class NetworkPicture:
-    """A link is the half of an edge next to its sender, as wide as its capacity. Squares are destinations.
+    """Draws a scenario's network on a Matplotlib figure, and then its state slot by slot.
 
-    Under interference, an arrow marks each link that sent, since even a little use takes the medium.
+    A link is the half of an edge next to its sender, as wide as its capacity. Squares are destinations, and
+    dots are packets in flight. Under interference, an arrow marks each link that sent, since even a little
+    use takes the medium.
     """
 
     def __init__(self, scenario: Scenario, figure: Figure, legends: bool = True) -> None:
-        network = scenario.network
+        network = self._network = scenario.network
         self.figure = figure
         self._axes = figure.add_axes((0.02, 0.15, 0.96, 0.79))
         self._axes.set_axis_off()
         self._axes.set_aspect("equal", adjustable="datalim")
         self._axes.margins(0.06)
-        self._size = float(np.clip(6000 / len(network.nodes), 12, 600))  # a node's area, in square points
-        unit = max(network.capacity.mean(), 1e-9)
+        self._points = node_positions(network)
+        self._axes.update_datalim(self._points)
+        if scenario.motion:
+            side = scenario.motion.side
+            self._axes.add_patch(Rectangle((0, 0), side, side, fill=False, color="0.85"))
+        self._axes.autoscale_view()
+        self._size = self._node_area(moving=scenario.motion is not None)
+        self._unit = max(network.capacity.mean(), 1e-9)
         self._queue_colours = ScalarMappable(
-            SymLogNorm(unit / 10, vmin=0, vmax=100 * unit), colormaps["YlOrRd"]
+            SymLogNorm(self._unit / 10, vmin=0, vmax=100 * self._unit), colormaps["YlOrRd"]
         )
-
-        points = node_positions(network)
-        start, end = points[network.links[:, 0]], points[network.links[:, 1]]
-        widths = (0.8 + 5 * network.capacity / max(network.capacity.max(), 1e-9)) * (self._size / 600) ** 0.3
-        self._links = LineCollection(
-            list(np.stack([start, (start + end) / 2], axis=1)), linewidths=widths, colors="0.6"
-        )
-        self._axes.add_collection(self._links)
-        self._draw_one_way_ends(network, start, end)
-        self._ends = np.stack([start, end], axis=1)  # (E, 2, 2)
         self._wireless = scenario.interference is not None
         self._arrows: list[Any] = []
 
-        self._is_destination = np.isin(np.arange(len(points)), scenario.destinations)
+        self._widths = 0.8 + 5 * network.capacity / max(network.capacity.max(), 1e-9)
+        self._widths *= (self._size / 600) ** 0.3
+        self._links = LineCollection([], colors="0.6", zorder=1)
+        self._one_way_ends = LineCollection([], linewidths=0.7, colors="0.5", linestyles=":", zorder=1)
+        for lines in (self._links, self._one_way_ends):
+            self._axes.add_collection(lines, autolim=False)
+        self._relay_links, slots_left = relays(scenario)
+        self._relay_shares = 1 - slots_left / latencies(scenario)[self._relay_links]  # (R,) of the way gone
+        self._dots = self._axes.scatter([], [], c=_FLIGHT_COLOUR, edgecolors="white", lw=0.4, zorder=1.5)
+
+        is_destination = np.isin(np.arange(len(network.nodes)), scenario.destinations)
+        style: Any = {"s": self._size, "c": "white", "edgecolors": "black", "zorder": 2}
         self._markers = [
-            self._axes.scatter(
-                points[chosen, 0],
-                points[chosen, 1],
-                self._size,
-                "white",
-                marker=marker,
-                edgecolors="black",
-                linewidths=line,
-                zorder=2,
-            )
-            for chosen, marker, line in ((~self._is_destination, "o", 0.6), (self._is_destination, "s", 1.6))
+            (~is_destination, self._axes.scatter([], [], marker="o", linewidths=0.6, **style)),
+            (is_destination, self._axes.scatter([], [], marker="s", linewidths=1.6, **style)),
         ]
-        self._draw_labels(network, points)
+        self._labels = self._make_labels(is_destination)
+        self._present = np.ones(len(network.links), np.bool_)
+        if scenario.motion:
+            self._present = snapshots(scenario.motion, network)[0]
+        self._place_nodes()
+        self._place_links()
         if legends:
             self._draw_legends()
 
+    def arrange(self, present: Bools, positions: Floats | None, in_flight: Floats) -> None:
+        """Say which links exist (E,), where moving nodes are (n, 2), and what each relay holds (R,)."""
+        if positions is not None:
+            self._points = positions.copy()
+            self._place_nodes()
+        if positions is not None or not np.array_equal(present, self._present):
+            self._present = present
+            self._place_links()
+        start, end = self._points[self._network.links[self._relay_links].T]
+        self._dots.set_offsets(start + (end - start) * self._relay_shares[:, None])
+        self._dots.set_sizes(np.minimum(in_flight / self._unit, 2.0) * (20 + self._size / 6))
+
     def show(self, title: str, queued: Floats, use: Floats, down: Bools, silenced: Bools) -> None:
-        """`queued` is (n,); `use`, the share of each link's capacity, `down` and `silenced` are (E,)."""
+        """Colour the nodes by their packets (n,), and the links by their use, failure and silence (E,)."""
         self._axes.set_title(title)
         colours: Any = _USE_COLOURS(np.minimum(use, 1.0))
         colours[silenced], colours[down] = _SILENCED_COLOUR, _DOWN_COLOUR
-        self._links.set_color(colours)
+        self._links.set_color(colours[self._present])
         if self._wireless:
-            self._draw_arrows(use > 0)
+            self._draw_arrows((use > 0) & self._present)
         fills: Any = self._queue_colours.to_rgba(queued)
-        for markers, chosen in zip(self._markers, (~self._is_destination, self._is_destination), strict=True):
+        for chosen, markers in self._markers:
             markers.set_facecolor(fills[chosen])
+
+    def _node_area(self, moving: bool) -> float:
+        """A node's marker in square points: smaller if there are many nodes, or if many lie close."""
+        area = float(np.clip(6000 / len(self._points), 12, 600))
+        if moving or len(self._points) > _MAX_LABELLED:
+            return area
+        self._axes.apply_aspect()
+        points = self._axes.transData.transform(self._points) * 72 / self.figure.dpi
+        nearest = np.sort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)[:, 1]
+        return float(np.clip(np.percentile(nearest, 25) ** 2 * 0.8, min(area, 110), area))
+
+    def _make_labels(self, is_destination: Bools) -> NodeLabels:
+        nodes, destinations_first = self._network.nodes, np.argsort(~is_destination, kind="stable")
+        count = len(nodes) if len(nodes) <= _MAX_LABELLED else min(10, is_destination.sum())
+        names = {node: str(nodes[node]) for node in destinations_first[:count].tolist()}
+        return NodeLabels(self._axes, names, self._size**0.5 / 2, fontsize=10 if len(nodes) <= 15 else 7)
+
+    def _place_nodes(self) -> None:
+        for chosen, markers in self._markers:
+            markers.set_offsets(self._points[chosen])
+        self._labels.place(self._points)
+
+    def _place_links(self) -> None:
+        links = self._network.links[self._present]
+        start, end = self._points[links.T]
+        self._links.set_segments(list(np.stack([start, (start + end) / 2], axis=1)))
+        self._links.set_linewidth(self._widths[self._present].tolist() or 0.0)
+        alone = ~np.isin(links @ [1, len(self._points)], links @ [len(self._points), 1])
+        self._one_way_ends.set_segments(list(np.stack([(start + end) / 2, end], axis=1)[alone]))
 
     def _draw_arrows(self, sent: Bools) -> None:
         for arrow in self._arrows:
@@ -94,32 +140,8 @@ class NetworkPicture:
         style: Any = {"arrowstyle": "-|>", "shrinkA": radius, "shrinkB": radius, "mutation_scale": 5 + radius}
         self._arrows = [
             self._axes.add_artist(FancyArrowPatch(start, end, color="black", lw=1.2, zorder=3, **style))
-            for start, end in self._ends[sent]
+            for start, end in self._points[self._network.links[sent]]
         ]
-
-    def _draw_one_way_ends(self, network: Network, start: Floats, end: Floats) -> None:
-        pairs = set(map(tuple, network.links.tolist()))
-        alone = [(j, i) not in pairs for i, j in network.links.tolist()]
-        rest = np.stack([(start + end) / 2, end], axis=1)[alone]
-        self._axes.add_collection(LineCollection(list(rest), linewidths=0.7, colors="0.5", linestyles=":"))
-
-    def _draw_labels(self, network: Network, points: Floats) -> None:
-        few = len(points) <= _MAX_LABELLED
-        labelled: Sequence[int] = (
-            range(len(points)) if few else np.flatnonzero(self._is_destination)[:10].tolist()
-        )
-        inside = few and max(len(str(node)) for node in network.nodes) <= 2
-        for node in labelled:
-            self._axes.annotate(
-                plot_text(str(network.nodes[node])[:20]),
-                tuple(points[node]),
-                (0, 0 if inside else self._size**0.5 / 2 + 6),
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                fontsize=10 if len(points) <= 15 else 7,
-                path_effects=[withStroke(linewidth=1.5, foreground="white")],
-            )
 
     def _draw_legends(self) -> None:
         for left, colours, label, form in (
@@ -135,9 +157,11 @@ class NetworkPicture:
             self.figure.colorbar(colours, bar, orientation="horizontal", format=StrMethodFormatter(form))
             bar.set_xlabel(label, fontsize=9)
             bar.tick_params(labelsize=8)
+        keys = []
         if self._wireless:
-            keys = [
-                Line2D([], [], color="black", lw=1.2, marker=">", label="sent"),
-                Line2D([], [], color=_SILENCED_COLOUR, lw=4, label="silenced"),
-            ]
-            self.figure.legend(handles=keys, loc="upper right", ncols=2, frameon=False, fontsize=9)
+            keys.append(Line2D([], [], color="black", lw=1.2, marker=">", label="sent"))
+            keys.append(Line2D([], [], color=_SILENCED_COLOUR, lw=4, label="silenced"))
+        if len(self._relay_links):
+            keys.append(Line2D([], [], color=_FLIGHT_COLOUR, lw=0, marker="o", label="in flight"))
+        if keys:
+            self.figure.legend(handles=keys, loc="upper right", frameon=False, fontsize=9)

@@ -1,7 +1,7 @@
 """The three render modes. Imported only when something is rendered."""
 
 import logging
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,6 +15,19 @@ from abp_gym.utils.labels import aligned, amount, plain
 _SIZE: dict[str, Any] = {"figsize": (8, 6.4), "dpi": 100}  # multiples of 16 pixels, which video codecs want
 
 
+class Frame(NamedTuple):
+    """What is shown of one lane between two slots."""
+
+    slot: int
+    queues: Floats  # (n, K)
+    in_flight: Floats  # (R,)
+    use: Floats  # (E,) the share of each link's capacity that the last slot used
+    present: Bools  # (E,) the links that exist now, failed or not
+    down: Bools  # (E,)
+    silenced: Bools  # (E,) in the last slot
+    positions: Floats | None  # (n, 2) if the nodes move
+
+
 class Viewer:
     """Renders frames, and keeps the figure between them."""
 
@@ -23,24 +36,17 @@ class Viewer:
         self._picture: NetworkPicture | None = None
         self._pyplot: Any = None
 
-    def render(
-        self,
-        mode: str,
-        slot: int,
-        queues: Floats,
-        carried: Floats,
-        capacity: Floats,
-        down: Bools,
-        silenced: Bools,
-    ) -> Any:
-        """`queues` is (n, K), and the rest are (E,). `carried` and `capacity` are the last slot's."""
-        use = np.divide(carried, capacity, out=np.zeros_like(capacity), where=capacity > 0)
-        title = f"slot {slot}, backlog {amount(queues.sum())}"
+    def render(self, mode: str, frame: Frame) -> Any:
+        """The frame as text ("ansi") or as pixels ("rgb_array"), or None after showing it ("human")."""
+        title = f"slot {frame.slot}, backlog {amount(frame.queues.sum() + frame.in_flight.sum())}"
+        if len(frame.in_flight):
+            title += f", of which {amount(frame.in_flight.sum())} in flight"
         if mode == "ansi":
-            return f"{title}\n\n{_as_text(self._scenario, queues, use, down, silenced)}\n"
+            return f"{title}\n\n{_as_text(self._scenario, frame)}\n"
         if self._picture is None:
             self._picture = NetworkPicture(self._scenario, self._new_figure(mode))
-        self._picture.show(title, queues.sum(axis=1), use, down, silenced)
+        self._picture.arrange(frame.present, frame.positions, frame.in_flight)
+        self._picture.show(title, frame.queues.sum(axis=1), frame.use, frame.down, frame.silenced)
         canvas: Any = self._picture.figure.canvas
         canvas.draw()
         if mode == "rgb_array":
@@ -66,14 +72,14 @@ class Viewer:
             self._pyplot.close(self._picture.figure)
 
 
-def _as_text(scenario: Scenario, queues: Floats, use: Floats, down: Bools, silenced: Bools) -> str:
-    nodes = scenario.network.nodes
+def _as_text(scenario: Scenario, frame: Frame) -> str:
+    nodes, queues, use = scenario.network.nodes, frame.queues, frame.use
     uses: list[list[str]] = [[] for _ in nodes]
     for link, (sender, receiver) in enumerate(scenario.network.links.tolist()):
-        state = "down" if down[link] else "silenced" if silenced[link] else f"{use[link]:.0%}"
+        state = "down" if frame.down[link] else "silenced" if frame.silenced[link] else f"{use[link]:.0%}"
         if state == "0%" and scenario.interference is not None:
             state = "<1%" if use[link] > 0 else ""  # few links send, so only those are listed
-        if state:
+        if state and frame.present[link]:
             uses[sender].append(f"{plain(nodes[receiver])}: {state}")
     rows = [["node", *(f"to {nodes[destination]}" for destination in scenario.destinations), "|"]]
     rows += [

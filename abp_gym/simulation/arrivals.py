@@ -5,7 +5,6 @@ Throughout, `lanes` lists the lanes to draw for and `slots` (L,) is every lane's
 
 import copy
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +34,9 @@ class _Law:
 
     def restart(self, lanes: Ints, keys: Bits) -> None:
         self._keys[lanes] = keys[:, 0]
+
+    def redraw(self, lanes: Ints, keys: Bits) -> None:
+        self.restart(lanes, keys)  # which changes only the keys
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
         if self._tables is not None:
@@ -101,6 +103,9 @@ class _Replay:
     def restart(self, lanes: Ints, keys: Bits) -> None:
         """Every episode replays the same trace."""
 
+    def redraw(self, lanes: Ints, keys: Bits) -> None:
+        """A trace has only one future."""
+
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
         rows = (self._starts + slots)[lanes]
         if (rows >= len(self._trace)).any():
@@ -117,11 +122,15 @@ class _UserProcess:
     def __init__(self, process: Callable[..., Any], scenario: Scenario) -> None:
         self._process = process
         self._scenario = scenario
-        self._running: dict[int, Callable[..., Any]] = {}
+        self._running: dict[int, tuple[Callable[..., Any], np.random.Generator]] = {}
 
     def restart(self, lanes: Ints, keys: Bits) -> None:
         for lane, seed in zip(lanes.tolist(), keys, strict=True):
-            self._running[lane] = partial(copy.deepcopy(self._process), np.random.default_rng(seed))
+            self._running[lane] = copy.deepcopy(self._process), np.random.default_rng(seed)
+
+    def redraw(self, lanes: Ints, keys: Bits) -> None:
+        for lane, seed in zip(lanes.tolist(), keys, strict=True):
+            self._running[lane] = self._running[lane][0], np.random.default_rng(seed)
 
     def draw(self, lanes: Ints, slots: Ints, out: Floats) -> None:
         for lane in lanes.tolist():
@@ -129,7 +138,8 @@ class _UserProcess:
 
     def _draw_one(self, lane: int, slot: int) -> Floats:
         rates, nodes = self._scenario.rates, self._scenario.network.nodes
-        amounts = float_array("the arrival process's result", self._running[lane](slot, rates))
+        process, rng = self._running[lane]
+        amounts = float_array("the arrival process's result", process(rng, slot, rates))
         if amounts.shape != rates.shape:
             raise ValueError(f"the arrival process must return shape {rates.shape}, not {amounts.shape}")
         check_amounts(amounts, lambda i, k: f"in slot {slot}, the arrival at node {nodes[i]!r} of flow {k}")
@@ -139,7 +149,11 @@ class _UserProcess:
 
 
 def arrival_source(scenario: Scenario, lanes: int, trace_starts: Ints) -> _Law | _Replay | _UserProcess:
-    """An object with `restart(lanes, two keys each)` and `draw(lanes, slots, out (L, n * K))`."""
+    """The object that draws this scenario's arrivals.
+
+    `restart(lanes, keys)` starts an episode, with two keys for each lane. `redraw(lanes, keys)` keeps the
+    present state and changes the future. `draw(lanes, slots, out)` writes a slot's arrivals (L, n * K).
+    """
     match scenario.arrivals:
         case str(law):
             return _Law(law, scenario.rates, lanes)

@@ -1,5 +1,7 @@
 """The state of a batch of lanes. Every env is a thin adapter over this; a single env has one lane."""
 
+import copy
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -16,7 +18,8 @@ from abp_gym.simulation.codec import Codec, observe
 from abp_gym.simulation.dynamics import advance, bid, slot_workspace, unrolled_flows
 from abp_gym.simulation.interference import medium, silence, skip_conflicts
 from abp_gym.simulation.packs import WIDTH
-from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
+from abp_gym.utils.arrays import Bits, Bools, Floats, Floats32, Ints
+from abp_gym.utils.checks import AssumptionWarning
 from abp_gym.utils.compilation import in_threads, threads_for
 
 INFO_KEYS = Totals._fields[:4]
@@ -36,6 +39,8 @@ class Slot(NamedTuple):
 
 
 class Simulator:
+    """L independent copies of one scenario, called lanes, that one compiled call steps together."""
+
     def __init__(self, scenario: Scenario, lanes: int) -> None:
         network, (n, flows) = scenario.network, scenario.rates.shape
         self.scenario = scenario
@@ -51,6 +56,8 @@ class Simulator:
         self.silenced = np.zeros(self.capacity.shape, dtype=np.bool_)  # (L, E) in the last slot
         self.last_capacity = self.capacity  # (L, E) in the last slot
         self.trace_starts = np.zeros(lanes, dtype=np.int64)  # (L,) the row of a trace that is slot 0
+        self.resets = 0  # calls of `reset` so far
+        self.copy_keys: np.random.BitGenerator | None = None  # while set, copies draw futures of their own
         self._listeners: list[tuple[Callable[[Slot], None], bool]] = []
         self._unasked: Floats = np.zeros((lanes, 0))
         self.info_keys = INFO_KEYS if scenario.interference is None else (*INFO_KEYS, "silenced")
@@ -99,6 +106,7 @@ class Simulator:
         """Start an episode in these lanes. All its randomness comes from three keys, drawn now."""
         draws = [generators[lane].bit_generator.random_raw(3) for lane in lanes.tolist()]
         keys = np.array(draws, dtype=np.uint64).reshape(-1, 3)
+        self.resets += 1
         self._source.restart(lanes, keys[:, :2])
         for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost, self.silenced):
             state[lanes] = 0
@@ -178,9 +186,34 @@ class Simulator:
             arrivals[slot] = self.arrivals
         return arrivals.reshape(slots, -1, *self.scenario.rates.shape), capacity
 
-    def __getstate__(self) -> dict[str, Any]:
+    def keys_for_a_copy(self) -> Bits | None:
+        """(L, 3) new keys from `copy_keys`; None if copies are to be exact."""
+        return None if self.copy_keys is None else self.copy_keys.random_raw((len(self.lanes), 3))
+
+    def redraw(self, keys: Bits | None) -> None:
+        """Keep the present state, and draw all that is still to come from these keys (L, 3), if any."""
+        if keys is not None:
+            self._source.redraw(self.lanes, keys[:, :2])
+            if self._channels:
+                self._channels.keys[:] = keys[:, 2]
+
+    def __getstate__(self) -> tuple[dict[str, Any], Bits | None]:
         """What a copy does is not told to this one's listeners."""
-        return vars(self) | {"_listeners": []}
+        recorded = isinstance(self.scenario.arrivals, np.ndarray) or self.scenario.capacities is not None
+        if recorded and self.copy_keys is not None:
+            warnings.warn(
+                "the agent copied an env that replays a trace, so the copy knows the trace's true future",
+                AssumptionWarning,
+                stacklevel=1,
+            )
+        return vars(self) | {"_listeners": [], "copy_keys": None}, self.keys_for_a_copy()
+
+    def __setstate__(self, state: tuple[dict[str, Any], Bits | None]) -> None:
+        vars(self).update(state[0])
+        self.redraw(state[1])
+
+    def __copy__(self) -> "Simulator":
+        return copy.deepcopy(self)  # a shallow copy would share this one's keys, and redraw them
 
     def reward(self, totals: Totals) -> Any:
         return self._reward(totals, self._longest_route) / self._total_rate

@@ -7,8 +7,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from abp_gym.model.relays import latencies, relays
 from abp_gym.model.scenario import scenario_of
 from abp_gym.simulation.codec import HIGH, Codec
+from abp_gym.utils.limits import MAX_LATENCY
 
 Graph = dict[str, np.ndarray]
 Size = tuple[int, int, int]  # nodes, links, flows
@@ -34,14 +36,26 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
     - `node_mask` (n,), `link_mask` (E,), `flow_mask` (K,): 1 for what is real, 0 for padding.
     - `first` (1,): 1 in an episode's first slot.
 
+    If some link has a latency above 1, there are two more entries. `in_flight=True` or `False` adds them
+    or leaves them out whatever the latency, so that one policy can meet networks of both kinds.
+
+    - `latency` (E, 1): the slots that a link takes.
+    - `in_flight` (E, K): each flow's packets on their way along a link.
+
     With `pad_to=(nodes, links, flows)`, observations and actions take that size, so that networks
     share their spaces. Padding is 0, and the actions for it are ignored. It reads as links from node 0
     to itself, so give a graph library `unpadded(observation)`. `step` also takes an action of the
     unpadded shape (E, K).
     """
 
-    def __init__(self, env: gym.Env[np.ndarray, np.ndarray], pad_to: Size | None = None) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, pad_to=pad_to)
+    def __init__(
+        self,
+        env: gym.Env[np.ndarray, np.ndarray],
+        pad_to: Size | None = None,
+        *,
+        in_flight: bool | None = None,
+    ) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, pad_to=pad_to, in_flight=in_flight)
         gym.Wrapper.__init__(self, env)
         self._scenario = scenario_of(env)
         self._codec = Codec(self._scenario)
@@ -59,6 +73,11 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
             "edge_index": spaces.Box(0, nodes - 1, (2, links), np.int64),
             **{name: spaces.Box(0.0, 1.0, (size,), np.float32) for name, size in flags.items()},
         }
+        self._shows_flight = self._scenario.latency is not None if in_flight is None else in_flight
+        self._relay_links = relays(self._scenario).link
+        if self._shows_flight:
+            parts["latency"] = spaces.Box(0.0, MAX_LATENCY, (links, 1), np.float32)
+            parts["in_flight"] = spaces.Box(0.0, HIGH, (links, flows), np.float32)
         self.observation_space = spaces.Dict(parts)
 
     def reset(
@@ -84,12 +103,17 @@ class GraphObservation(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
             [seen.queues / unit, seen.arrivals / unit, 1 / (1 + self._scenario.hops)], axis=-1
         )
         masks = zip(("node_mask", "link_mask", "flow_mask"), self._real, self._padded, strict=True)
-        return {
+        graph = {
             "node_features": _pad(features, (nodes, flows, 3)).reshape(nodes, -1),
             "link_features": _pad(seen.capacity[:, None] / unit, (links, 1)),
             "edge_index": _pad(self._scenario.network.links.T, (2, links), np.int64),
             "first": np.array([seen.first], dtype=np.float32),
         } | {name: _pad(np.ones(real), (size,)) for name, real, size in masks}
+        if self._shows_flight:
+            graph["latency"] = _pad(latencies(self._scenario)[:, None], (links, 1))
+            graph["in_flight"] = np.zeros((links, flows), np.float32)
+            np.add.at(graph["in_flight"][:, : self._real[2]], self._relay_links, seen.in_flight / unit)
+        return graph
 
 
 def unpadded(graph: Mapping[str, Any]) -> dict[str, Any]:
@@ -103,6 +127,8 @@ def unpadded(graph: Mapping[str, Any]) -> dict[str, Any]:
     real = {
         "node_features": np.s_[:nodes, : flows * 3],
         "link_features": np.s_[:links],
+        "latency": np.s_[:links],
+        "in_flight": np.s_[:links, :flows],
         "edge_index": np.s_[:, :links],
         "node_mask": np.s_[:nodes],
         "link_mask": np.s_[:links],
@@ -122,13 +148,22 @@ class NetworkSet(gym.Env[Graph, np.ndarray]):
 
     To test on other networks, take `pad_to` from `largest_size` of the training and test envs
     together, and evaluate on `GraphObservation(test_env, pad_to)`. The info that `reset` returns
-    has the env's position in the list as `network`.
+    has the env's position in the list as `network`. `in_flight` is as in `GraphObservation`, and by default
+    true if any of the envs has latency.
     """
 
-    def __init__(self, envs: Iterable[gym.Env[np.ndarray, np.ndarray]], pad_to: Size | None = None) -> None:
+    def __init__(
+        self,
+        envs: Iterable[gym.Env[np.ndarray, np.ndarray]],
+        pad_to: Size | None = None,
+        *,
+        in_flight: bool | None = None,
+    ) -> None:
         envs = list(envs)
+        if in_flight is None:
+            in_flight = any(scenario_of(env).latency is not None for env in envs)
         largest = largest_size(envs)
-        self._envs = [GraphObservation(env, pad_to or largest) for env in envs]
+        self._envs = [GraphObservation(env, pad_to or largest, in_flight=in_flight) for env in envs]
         self._current = self._envs[0]
         self.observation_space = self._current.observation_space
         self.action_space = self._current.action_space

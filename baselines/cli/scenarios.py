@@ -26,6 +26,10 @@ _OTHERS = (
     "interference",
     "flows",
     "slot_length",
+    "latency",
+    "fibre",
+    "capacities",
+    "speed",
 )
 SCENARIO_FLAGS = tuple(dict.fromkeys(_SWEPT + _PLAIN + _OTHERS))
 
@@ -85,13 +89,17 @@ def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
     add("--buffer", type=float, metavar="X", help="the most that a queue holds; default: no limit")
     add("--interference", metavar="NAME|X", help="node, two-hop or a distance; default: none")
     add("--fading", type=float, metavar="X", help="a capacity's deviation from slot to slot, in packets")
+    add("--latency", metavar="N|FILE", help="the slots that a link takes, or a .npy file with each link's")
+    add("--fibre", type=float, metavar="MS", help="give links the latency of fibre, for slots of this length")
+    add("--capacities", metavar="FILE", help="a .npy file of each slot's capacities, (slots, links)")
+    add("--speed", type=float, metavar="X", help="of a mobile scenario's nodes, in radio ranges a slot")
     add("--dynamics", metavar="NAME", help="conserving or paper")
     add("--reward", metavar="NAME", help="backlog, progress or throughput")
 
 
 def one_scenario(options: Namespace) -> tuple[str, Scenario]:
     """A title, and the scenario. Flags override the id's keywords, and those override the file's."""
-    from abp_gym import Failures, make_scenario
+    from abp_gym import Failures, fibre_latency, make_scenario
     from abp_gym.envs import IDS
     from abp_gym.utils import one_of
 
@@ -102,9 +110,17 @@ def one_scenario(options: Namespace) -> tuple[str, Scenario]:
         if base is not None:
             raise ValueError(f"{env} is a whole scenario, so it takes no --scenario")
         base = _stored_scenario(Path(options.scenario))
+    if options.speed is not None:
+        if base is None or base.motion is None:
+            raise ValueError("--speed needs nodes that move, as in --env BackpressureMobile-v0")
+        base = replace(base, motion=replace(base.motion, speed=options.speed))
+    if options.fibre is not None and options.latency is not None:
+        raise ValueError("--fibre and --latency both set the latencies; give only one")
     given = {flag: getattr(options, flag) for flag in _PLAIN} | {
         "rates": _number_or_text(options.rates),
         "interference": _number_or_text(options.interference),
+        "latency": _number_or_text(options.latency),
+        "capacities": options.capacities,
         "flows": options.flows,
         "slot_length": options.slot_length,
         "failures": options.failures and Failures(*options.failures),
@@ -113,6 +129,9 @@ def one_scenario(options: Namespace) -> tuple[str, Scenario]:
     inherited = keywords.get("arrivals", base and base.arrivals)
     if (arrivals := _arrivals(options, inherited)) is not None:
         keywords["arrivals"] = arrivals
+    if options.fibre is not None:
+        network = options.network or make_scenario(base).network
+        keywords["latency"] = fibre_latency(network, options.fibre)
     return _title(options, env), make_scenario(base, **keywords)
 
 
@@ -122,9 +141,16 @@ def all_scenarios(options: Namespace) -> dict[str, Scenario]:
 
     values = {flag: getattr(options, flag) or [None] for flag in _SWEPT}
     if not (options.env or options.scenario or options.network):
-        # Flags that may name nodes fit one network, so they leave out the ids that have their own.
+        # Flags that may name nodes or links fit one network, so they leave out the ids that have their own.
         tied = options.destinations or options.rates or options.arrivals or options.groups
-        values["env"] = [name for name, keywords in IDS.items() if not (tied and "scenario" in keywords)]
+        tied = tied or options.capacities or isinstance(_number_or_text(options.latency), str)
+        refused = {
+            "BackpressurePaper-v0": options.latency,
+            "BackpressureLongHaul-v0": options.dynamics == "paper",
+            "BackpressureMobile-v0": options.interference not in (None, "node"),
+        }
+        fitting = [name for name, keywords in IDS.items() if not (tied and "scenario" in keywords)]
+        values["env"] = [name for name in fitting if not refused.get(name)]
     combinations = (dict(zip(values, each, strict=True)) for each in itertools.product(*values.values()))
     return dict(one_scenario(Namespace(**vars(options) | combination)) for combination in combinations)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from abp_gym import Scenario
+from abp_gym.evaluation import recorded_slots
 from abp_gym.model import finite_hops, mean_demand, solve_headroom
 from abp_gym.utils import amount
 
@@ -12,6 +13,7 @@ _LISTED = 12
 
 
 def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """The headings and lines that `abp-gym inspect` prints. The load comes last, since it can be slow."""
     network, nodes = scenario.network, scenario.network.nodes
     least, median, most = map(amount, np.percentile(network.capacity, [0, 50, 100]).tolist())
     yield "network", network.name
@@ -36,16 +38,31 @@ def facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     )
     if scenario.interference is not None or scenario.fading is not None:
         yield "wireless", _wireless(scenario)
+    if scenario.latency is not None:
+        slots = scenario.latency
+        span = f"{slots.min()} to {slots.max()} slots, mean {slots.mean():.3g}"
+        yield "latency", span if slots.min() < slots.max() else f"{slots[0]} slots on every link"
+    if scenario.capacities is not None:
+        present = f"a link is present in {(scenario.capacities > 0).mean():.0%} of them on average"
+        yield "capacities", f"recorded, {len(scenario.capacities):,} slots; {present}"
+    if scenario.motion:
+        speed, side = scenario.motion.speed, scenario.motion.side
+        yield (
+            "motion",
+            f"{speed:g} radio ranges a slot, in a square of side {side:.3g}; links exist only in range",
+        )
     for note in (*network.notes, *scenario.notes) or ("nothing",):
         yield "assumed", note
-    yield (
-        "packet-hops",
-        f"{amount((scenario.rates * finite_hops(scenario)).sum())} a slot on the shortest routes",
-    )
+    if not scenario.motion:  # where any two nodes are sometimes neighbours
+        packet_hops = (scenario.rates * finite_hops(scenario)).sum()
+        yield "packet-hops", f"{amount(packet_hops)} a slot on the shortest routes"
     overloaded = "; overloaded: no router can carry this traffic" if scenario.load > 1 else ""
     relaxed = "" if scenario.interference is None else "; by a relaxation, so the true load can be higher"
-    whole = " over the whole trace" if isinstance(scenario.arrivals, np.ndarray) else ""
+    whole = " over the whole trace" if recorded_slots(scenario) else ""
+    whole += " in a typical snapshot" if scenario.motion else ""
     yield "load", f"{scenario.load:.4g} (headroom {scenario.headroom:.4g}){whole}{relaxed}{overloaded}"
+    if scenario.motion or not scenario.headroom:
+        return
     prices = solve_headroom(mean_demand(scenario)).prices
     tight = [link for link in np.argsort(-prices, kind="stable") if prices[link] > 1e-9]
     names = (

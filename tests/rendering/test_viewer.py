@@ -1,10 +1,16 @@
+import itertools
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.wrappers import RecordVideo
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from abp_gym import Network, random_scenario
+from abp_gym import Network, make_scenario, random_scenario
+from abp_gym.rendering import NetworkPicture
 from abp_gym.rendering.positions import node_positions
 from abp_gym.sb3 import BackpressureVecEnv
 from tests.helpers import digraph, line, make, rollout
@@ -88,3 +94,31 @@ def test_human_mode_says_when_there_is_no_window(caplog):
     assert "no window" in caplog.text
     assert env.render() is None
     env.close()
+
+
+@pytest.mark.filterwarnings("ignore::abp_gym.AssumptionWarning")
+@pytest.mark.parametrize("name", ["topozoo/Rediris", "topozoo/Aarnet", "topozoo/AttMpls", "sndlib/nobel-eu"])
+def test_no_name_covers_another_on_a_backbone(name):
+    scenario, figure = make_scenario(network=name), FigureCanvasAgg(Figure(figsize=(8, 6.4))).figure
+    NetworkPicture(scenario, figure)
+    figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts if text.get_visible()]
+    assert len(boxes) == len(scenario.network.nodes)
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_a_picture_has_the_nodes_where_they_are_and_only_the_live_links():
+    env = gym.make("BackpressureMobile-v0", render_mode="rgb_array").unwrapped
+    env.reset(seed=0)
+    env.render()
+    live = env.decode(rollout(env)[0][-1]).capacity > 0
+    env.render()
+    drawn = np.array(env._viewer._picture._links.get_segments())
+    assert np.array_equal(drawn[:, 0], env._simulator.positions(0)[env.network.links[live, 0]])
+
+
+def test_both_views_show_packets_in_flight_and_text_leaves_out_absent_links():
+    text = after_flooding("ansi", 2, latency=3, capacities=[[10, 10], [10, 10], [10, 0]])[-1]
+    assert "of which 20.0 in flight" in text and text.count("100%") == 1
+    idle, sending = after_flooding("rgb_array", 2, latency=3)
+    assert pixels(idle, (0, 158, 115)) == 0 and pixels(sending, (0, 158, 115)) > 100

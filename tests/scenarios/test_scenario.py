@@ -116,7 +116,7 @@ def test_a_newer_format_and_unsavable_code_are_refused(tmp_path):
         load_scenario(path)
     with pytest.raises(ValueError, match="is code"):
         save_scenario(make_scenario(arrivals=lambda rng, slot, rates: rates), path)
-    assert json.loads(path.read_text())["format"] == 3
+    assert json.loads(path.read_text())["format"] == 4
 
 
 JSON = st.recursive(
