@@ -13,6 +13,8 @@ from abp_gym.files import load_network
 from abp_gym.model.network import Network
 from abp_gym.model.randomness import Bursty, Failures, Switching
 from abp_gym.model.scenario import Scenario
+from abp_gym.queue_graph.agent import QueueGraphAgent
+from abp_gym.queue_graph.inputs import EDGE_INPUTS, NODE_INPUTS
 from abp_gym.scenarios.datacentre import fat_tree
 from abp_gym.scenarios.generators import random_network, random_scenario
 from abp_gym.scenarios.keywords import make_scenario
@@ -26,6 +28,8 @@ from abp_gym.utils.checks import AssumptionWarning, UnsupportedScenario
 __version__ = "0.2.0"
 
 __all__ = [
+    "EDGE_INPUTS",
+    "NODE_INPUTS",
     "Agent",
     "AssumptionWarning",
     "BackpressureEnv",
@@ -35,6 +39,7 @@ __all__ = [
     "Failures",
     "Network",
     "Observation",
+    "QueueGraphAgent",
     "Scenario",
     "Scheduler",
     "Stability",

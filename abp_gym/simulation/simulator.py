@@ -58,6 +58,7 @@ class Simulator:
         self.trace_starts = np.zeros(lanes, dtype=np.int64)  # (L,) the row of a trace that is slot 0
         self.resets = 0  # calls of `reset` so far
         self.copy_keys: np.random.BitGenerator | None = None  # while set, copies draw futures of their own
+        self._redrawn = False
         self._listeners: list[tuple[Callable[[Slot], None], bool]] = []
         self._unasked: Floats = np.zeros((lanes, 0))
         self.info_keys = INFO_KEYS if scenario.interference is None else (*INFO_KEYS, "silenced")
@@ -106,6 +107,8 @@ class Simulator:
         """Start an episode in these lanes. All its randomness comes from three keys, drawn now."""
         draws = [generators[lane].bit_generator.random_raw(3) for lane in lanes.tolist()]
         keys = np.array(draws, dtype=np.uint64).reshape(-1, 3)
+        if self._redrawn:  # so that no seed leads a copy back to the original's episode
+            keys = ~keys
         self.resets += 1
         self._source.restart(lanes, keys[:, :2])
         for state in (self.slots, self.queues, self.arrivals, self.carried, self.lost, self.silenced):
@@ -193,6 +196,7 @@ class Simulator:
     def redraw(self, keys: Bits | None) -> None:
         """Keep the present state, and draw all that is still to come from these keys (L, 3), if any."""
         if keys is not None:
+            self._redrawn = True
             self._source.redraw(self.lanes, keys[:, :2])
             if self._channels:
                 self._channels.keys[:] = keys[:, 2]

@@ -1,6 +1,7 @@
 """An agent under evaluation cannot see the future, or be measured on the wrong thing, by an honest slip."""
 
 import copy
+import itertools
 import os
 import pickle
 import time
@@ -30,9 +31,13 @@ def flood(env):
     return np.ones(env.action_space.shape)
 
 
+def state(env):
+    return np.vstack([core._simulator.observe() for core in cores(env)])
+
+
 def ahead(env, slots=10):
     """The states that these slots lead through, (slots, lanes, size)."""
-    return np.array([env.step(flood(env)) and cores(env)[-1]._simulator.observe() for _ in range(slots)])
+    return np.array([env.step(flood(env)) and state(env) for _ in range(slots)])
 
 
 ENVS = {
@@ -51,23 +56,31 @@ ENVS = {
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("kind", ENVS)
 def test_a_copy_draws_its_own_future_during_a_decision_and_is_exact_outside(kind, clone):
-    env, futures = ENVS[kind](), []
+    env = ENVS[kind]()
 
-    def planner(_):
-        twin = clone(env)
-        assert np.array_equal(cores(twin)[-1]._simulator.observe(), cores(env)[-1]._simulator.observe())
-        futures.extend([ahead(twin), ahead(clone(env))])
-        return flood(env)
+    def run():
+        """The result, and the futures of three copies made in the first slot. The last is given the seed."""
+        futures = []
 
-    first, again = (evaluate(planner, env, episodes=1, slots=1, seed=3) for _ in range(2))
+        def planner(_):
+            if not futures:
+                twins = [clone(env) for _ in range(3)]
+                assert np.array_equal(state(twins[0]), state(env))
+                twins[2].reset(seed=3)
+                futures.extend(map(ahead, twins))
+            return flood(env)
+
+        return evaluate(planner, env, episodes=1, slots=10, seed=3), futures
+
+    (result, futures), (_, again) = run(), run()
+    assert np.array_equal(futures, again)
     assert np.array_equal(
-        first.arrived, evaluate(lambda _: flood(env), env, episodes=1, slots=1, seed=3).arrived
+        result.queued, evaluate(lambda _: flood(env), env, episodes=1, slots=10, seed=3).queued
     )
-    assert np.array_equal(futures[:2], futures[2:]) and np.array_equal(first.queued, again.queued)
     env.reset(seed=3)
     truth = ahead(clone(env))
     assert np.array_equal(truth, ahead(env))
-    for one, other in ((futures[0], truth), (futures[1], truth), futures[:2]):
+    for one, other in itertools.combinations([truth, *futures], 2):
         assert (one != other).any(axis=(0, 2)).all()
 
 
@@ -79,7 +92,7 @@ def test_the_env_gives_away_no_seed(kind):
         for core in (*cores(env), *cores(copy.deepcopy(env))):
             assert core.np_random_seed == -1 and "12345" not in repr(core.spec)
             for generator in (core.np_random, *getattr(core, "_generators", ())):
-                assert generator.bit_generator.seed_seq.entropy not in (12345, 12346)
+                assert not {12345, 12346} & set(np.ravel(generator.bit_generator.seed_seq.entropy).tolist())
         assert cores(copy.deepcopy(env))[0].np_random.random() != cores(env)[0].np_random.random()
         return flood(env)
 
