@@ -1,7 +1,11 @@
 """How much traffic a network can carry: the maximum concurrent flow, as a linear program."""
 
 import hashlib
+import logging
 import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,22 +13,27 @@ import scipy  # which imports its slow parts on first use
 
 from abp_gym.model.conflicts import conflict_sets
 from abp_gym.model.demand import Demand, Medium
-from abp_gym.model.programs import Program, Rows, solve
+from abp_gym.model.programs import Rows, ScaledProgram, solve
 from abp_gym.model.sizes import or_one, sizes_of
+from abp_gym.model.trees import headroom_from_trees
 from abp_gym.model.wireless import FADING_CEILING, mean_excess
 from abp_gym.utils.arrays import Floats
 
 _TRUSTED = 1e-5  # the largest relative error that an answer may have
+_LARGE = 8000  # links x flows, above which column generation is tried first
+_PATIENCE = 3.0  # seconds
 _PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
 class Headroom(NamedTuple):
+    """The largest factor by which the traffic can be multiplied and still fit, and what limits it."""
+
     factor: float
     prices: Floats  # (E,) each link's share of the limit; positive only on bottlenecks
 
 
 class FlowMatrices(NamedTuple):
-    """Sparse sums of the rates r (E * K,) that every linear program here needs."""
+    """The sparse matrices that sum the links' rates r (E * K,) by queue and by link, for linear programs."""
 
     out: Any  # (queues, E * K) out(r), for the queues that are not destinations
     inflow: Any  # (queues, E * K) in(r)
@@ -48,24 +57,33 @@ _SOLVED: dict[bytes, Headroom] = {}
 
 
 def solve_headroom(demand: Demand) -> Headroom:
-    """Solved once for equal scenarios, since vector envs often build one for each lane."""
+    """Find the headroom of this traffic. It is remembered, since vector envs often ask once for each lane."""
     parts = (*demand[:-1], *(demand.medium or ()))
     key = b"".join(hashlib.sha256(np.asarray(part).tobytes()).digest() for part in parts)
     if key not in _SOLVED:
         if len(_SOLVED) >= 256:
             _SOLVED.clear()
-        _SOLVED[key] = _maximise_factor(demand)
+        with _announced("the load", demand):
+            factor, prices = _unrounded_headroom(demand)
+        # Rounded, so that rates scaled by it do not change with the method or the solver's version.
+        _SOLVED[key] = Headroom(float(f"{factor:.10g}"), prices)
     return _SOLVED[key]
 
 
-def _maximise_factor(demand: Demand) -> Headroom:
-    """The largest factor with out(r) - in(r) = factor * rates and every link within its capacity.
+def _unrounded_headroom(demand: Demand) -> tuple[float, Floats]:
+    if not demand.rates.any():
+        return math.inf, np.zeros(len(demand.links))
+    if demand.medium is None and len(demand.links) * demand.rates.shape[1] > _LARGE:
+        return headroom_from_trees(demand) or _maximise_factor(demand)
+    return _maximise_factor(demand)
+
+
+def _maximise_factor(demand: Demand) -> tuple[float, Floats]:
+    """Find the largest factor with out(r) - in(r) = factor * rates and every link within its capacity.
 
     The variables are r, the factor, and under interference each link's share of time.
     """
     count = len(demand.links)
-    if not demand.rates.any():
-        return Headroom(math.inf, np.zeros(count))
     matrices, sizes = flow_matrices(demand), sizes_of(demand)
     rates, link_units = demand.rates[demand.hops != 0], or_one(demand.capacity)
     shares = np.ones(count if demand.medium else 0)
@@ -79,7 +97,7 @@ def _maximise_factor(demand: Demand) -> Headroom:
         limits.append(([None, None, sets], np.ones(sets.shape[0]), np.ones(sets.shape[0])))
     blocks, right, units = zip(*limits, strict=True)
     factor_at = len(sizes.rates)
-    program = Program(
+    program = ScaledProgram(
         cost=-np.eye(1, factor_at + 1 + len(shares), factor_at)[0],
         units=np.hstack([sizes.rates, sizes.factor, shares]),
         most=np.hstack([sizes.most, count * sizes.factor, shares]),
@@ -91,13 +109,12 @@ def _maximise_factor(demand: Demand) -> Headroom:
         if answer and answer.error < _TRUSTED:
             on_links = answer.prices[: count * (len(limits) - bool(demand.medium))].reshape(-1, count)
             paid = on_links.sum(axis=0) * (matrices.use @ answer.x[:factor_at])
-            # Rounded, so that rates scaled by it do not change with the solver's version.
-            return Headroom(float(f"{answer.x[factor_at]:.10g}"), paid / paid.sum())
+            return answer.x[factor_at], paid / paid.sum()
     raise _untrusted("the load", demand)
 
 
 def _best_slots(medium: Medium) -> list[tuple[Floats, Floats]]:
-    """Pairs of (E,): a link that sends in a share t of the slots carries at most slope * t + excess.
+    """List slopes and excesses (E,): a link used in a share t of slots carries at most slope * t + excess.
 
     A scheduler can pick a link's best slots, so its mean capacity would understate it. For any
     level, a slot's capacity is at most that level plus its excess over it.
@@ -113,12 +130,17 @@ def _best_slots(medium: Medium) -> list[tuple[Floats, Floats]]:
 
 
 def cheapest_flows(demand: Demand, factor: float) -> Floats:
-    """Rates (E, K) that carry `factor` times the mean arrivals in the fewest packet-hops, on wires."""
+    """Find wired links' rates (E, K) that carry `factor` times the mean arrivals in the fewest hops."""
+    with _announced("the cheapest flows", demand):
+        return _cheapest_flows(demand, factor)
+
+
+def _cheapest_flows(demand: Demand, factor: float) -> Floats:
     shape, offered = (len(demand.links), demand.hops.shape[1]), demand.rates * factor
     if not offered.any():
         return np.zeros(shape)
     matrices, sizes = flow_matrices(demand), sizes_of(demand)
-    fitted = Program(
+    fitted = ScaledProgram(
         cost=np.ones(len(sizes.rates)),
         units=sizes.rates,
         most=sizes.most,
@@ -143,18 +165,18 @@ def cheapest_flows(demand: Demand, factor: float) -> Floats:
     raise _untrusted("flows that carry the traffic", demand)
 
 
-def _in_one_unit(program: Program, upper: Floats) -> Program:
-    """The unit is halfway between the slowest and fastest links, on a logarithmic scale."""
+def _in_one_unit(program: ScaledProgram, upper: Floats) -> ScaledProgram:
+    """Restate a program in one unit: the geometric mean of the slowest and the fastest link's capacity."""
     usable = program.limits.right[program.limits.right > 0]
     unit = math.sqrt(usable.min() * usable.max())
     rows = (
         each._replace(units=np.full(len(each.units), unit)) for each in (program.equations, program.limits)
     )
-    return Program(program.cost, np.full(len(upper), unit), upper, *rows)
+    return ScaledProgram(program.cost, np.full(len(upper), unit), upper, *rows)
 
 
 def _unrouted(demand: Demand, offered: Floats, flows: Floats) -> Floats:
-    """(n, K) what comes into each queue, less what leaves it."""
+    """Give what comes into each queue (n, K), less what leaves it."""
     left = offered.copy()
     np.add.at(left, demand.links[:, 1], flows)
     np.subtract.at(left, demand.links[:, 0], flows)
@@ -167,6 +189,22 @@ def _carries(demand: Demand, offered: Floats, flows: Floats) -> bool:
     np.add.at(allowed, demand.links[:, 0], _TRUSTED * flows)
     fit = flows.sum(axis=1) <= demand.capacity * (1 + _TRUSTED) + allowed.min() * (demand.capacity == 0)
     return bool(fit.all() and (_unrouted(demand, offered, flows) <= allowed).all())
+
+
+@contextmanager
+def _announced(what: str, demand: Demand) -> Iterator[None]:
+    """If the work inside takes more than a few seconds, log what it is."""
+    message = (
+        f"abp-gym is finding {what} of {len(demand.links):,} links and {demand.rates.shape[1]:,} flows "
+        "by a linear program, which can take minutes on a large network"
+    )
+    timer = threading.Timer(_PATIENCE, logging.getLogger("abp_gym").warning, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 def _untrusted(what: str, demand: Demand) -> ValueError:

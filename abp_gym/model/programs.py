@@ -1,5 +1,8 @@
-"""Linear programs whose amounts differ greatly in size. HiGHS's tolerances are absolute, and it drops
-entries below 1e-9, so every variable and row is given a unit, and the answer is checked."""
+"""Solving linear programs whose amounts differ greatly in size.
+
+HiGHS's tolerances are absolute, and it drops entries below 1e-9. So every variable and row is given a unit,
+and the answer is checked.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,13 +15,15 @@ _ROUNDING = 1e-11  # of a long sum, relative to its terms
 
 
 class Rows(NamedTuple):
+    """A block of constraints, which compare matrix @ x with `right`."""
+
     matrix: Any  # sparse, (rows, variables)
     right: Floats  # (rows,)
     units: Floats  # (rows,) positive
 
 
-class Program(NamedTuple):
-    """Minimise cost @ x, for x >= 0."""
+class ScaledProgram(NamedTuple):
+    """A linear program, to minimise cost @ x for x >= 0, with the usual size of each variable and row."""
 
     cost: Floats  # (variables,)
     units: Floats  # (variables,) 0 for a variable that must be 0
@@ -28,13 +33,15 @@ class Program(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """A program's solution, with its duals and how far it can be trusted."""
+
     x: Floats  # (variables,)
     prices: Floats  # (limits,) what the cost falls by for each one that a limit rises
     error: float  # the rows' misses, in their units, plus the share by which the cost may be too high
 
 
-def solve(program: Program, bounded: bool = True, **settings: Any) -> Answer | None:
-    """The answer, or None if the solver found none. `settings` go to SciPy's `linprog`.
+def solve(program: ScaledProgram, bounded: bool = True, **settings: Any) -> Answer | None:
+    """Solve a program, or give None if the solver finds no answer. `settings` go to SciPy's `linprog`.
 
     `bounded` tells the solver of `most`, which is slower, but keeps huge flows off needless loops.
     """

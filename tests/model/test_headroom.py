@@ -1,10 +1,13 @@
 """How much a network can carry."""
 
+import time
+from dataclasses import replace
+
 import gymnasium as gym
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import optimize
 
@@ -14,7 +17,8 @@ from abp_gym import (
     make_scenario,
     random_network,
 )
-from abp_gym.model import cheapest_flows, mean_demand
+from abp_gym.model import cheapest_flows, headroom, mean_demand, solve_headroom
+from abp_gym.model.trees import headroom_from_trees
 from tests.helpers import digraph, make
 
 ISLANDS = digraph((0, 1, 5), (1, 0, 5), (2, 3, 5), (3, 2, 5))
@@ -106,3 +110,49 @@ def test_rounding_in_a_long_sum_is_not_taken_for_a_wrong_answer():
     hub = Network(tuple(range(20_001)), links, np.full(20_000, 100.0))
     scenario = make_scenario(network=hub, destinations=[0], rates=1, interference="node")
     assert scenario.load == pytest.approx(200)
+
+
+@given(st.integers(0, 1000), st.sampled_from([1, 4, 12]), st.integers(1, 6))
+def test_column_generation_finds_the_whole_programs_headroom(seed, decades, flows):
+    network, rng = spread(seed, decades)
+    network = Network(network.nodes, network.links, network.capacity * (rng.random(40) > 0.2))
+    scenario = make_scenario(network=network, destinations=rng.integers(10, size=flows).tolist(), rates=0)
+    rates = rng.lognormal(0, 2, (10, flows)) * (rng.random((10, flows)) < 0.7) * np.isfinite(scenario.hops)
+    scenario = replace(scenario, rates=rates)
+    assume(scenario.rates.any())
+    found = headroom_from_trees(mean_demand(scenario))
+    assume(found or decades < 12)  # on so wide a span it may give up, but never be wrong
+    assert found[0] == pytest.approx(scenario.headroom, rel=1e-6)
+    assert found[1].sum() == pytest.approx(1)
+
+
+def test_a_large_network_needs_no_program_over_all_links(monkeypatch):
+    """All of a ring's traffic, 4,000 a slot, must enter its destination by links of 2,000 and 3,000."""
+    ring = nx.cycle_graph(4001)
+    nx.set_edge_attributes(ring, 3000.0, "capacity")
+    ring.edges[0, 1]["capacity"] = 2000.0
+    monkeypatch.setattr(optimize, "linprog", None)
+    scenario = make_scenario(network=ring, destinations=[0], rates=1)
+    factor, prices = solve_headroom(mean_demand(scenario))
+    assert factor == 1.25
+    assert scenario.network.links[prices > 0].tolist() == [[1, 0], [4000, 0]]
+    assert prices[prices > 0] == pytest.approx([0.4, 0.6])
+
+
+def test_many_bottlenecks_go_to_the_whole_program_which_says_so(monkeypatch, caplog):
+    def slow(*arguments, **keywords):
+        for _ in range(1000):
+            if not caplog.text:
+                time.sleep(0.01)
+        return solve(*arguments, **keywords)
+
+    solve = optimize.linprog
+    monkeypatch.setattr(optimize, "linprog", slow)
+    monkeypatch.setattr(headroom, "_LARGE", 0)
+    monkeypatch.setattr(headroom, "_PATIENCE", 0.01)
+    paths = [link for middle in range(2, 152) for link in ((0, middle, 9.0), (middle, 1, 2.0))]
+    network = digraph(*paths)
+    scenario = make_scenario(network=network, destinations=[1], rates=np.eye(152, 1))
+    assert headroom_from_trees(mean_demand(scenario)) is None
+    assert scenario.headroom == 300
+    assert "finding the load of 300 links" in caplog.text

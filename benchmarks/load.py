@@ -1,0 +1,27 @@
+"""The CPU time of making a scenario on a large wired network, which includes finding its load."""
+
+import time
+import warnings
+
+import networkx as nx
+import numpy as np
+
+from abp_gym import make_scenario
+
+warnings.simplefilter("ignore")
+make_scenario(load=0.5)  # imports SciPy
+
+print("| Network | Nodes | Traffic | Flows | Seconds |\n|---|--:|---|--:|--:|")
+for kind, nodes, rates, flows in [
+    ("Barabási-Albert", 4000, None, 5),
+    ("Barabási-Albert", 4000, None, 50),
+    ("grid", 4096, "gravity", 5),
+    ("Barabási-Albert", 1000, "gravity", 5),
+]:
+    side = round(nodes**0.5)
+    graph = nx.grid_2d_graph(side, side) if kind == "grid" else nx.barabasi_albert_graph(nodes, 2, seed=0)
+    capacities = np.random.default_rng(0).uniform(1, 9000, graph.number_of_edges())
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, capacities, strict=True)), "capacity")
+    start = time.process_time()
+    make_scenario(network=graph, rates=rates, flows=flows)
+    print(f"| {kind} | {nodes:,} | {rates or 'default'} | {flows} | {time.process_time() - start:.1f} |")
