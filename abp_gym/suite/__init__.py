@@ -1,7 +1,23 @@
-"""routing-v1: one score on networks that an agent has never seen, and scenarios to train on."""
+"""The benchmark suites: one score on networks that an agent has never seen, and scenarios to train on."""
 
 from abp_gym.suite.families import FAMILIES, NAME, SUITES, training_scenario
-from abp_gym.suite.summary import Score, score
+from abp_gym.suite.scores_file import load_scores, ranked, save_scores
+from abp_gym.suite.summary import Ratio, Score, pool, score
 from abp_gym.suite.task import Outcome, Task, tasks
 
-__all__ = ["FAMILIES", "NAME", "SUITES", "Outcome", "Score", "Task", "score", "tasks", "training_scenario"]
+__all__ = [
+    "FAMILIES",
+    "NAME",
+    "SUITES",
+    "Outcome",
+    "Ratio",
+    "Score",
+    "Task",
+    "load_scores",
+    "pool",
+    "ranked",
+    "save_scores",
+    "score",
+    "tasks",
+    "training_scenario",
+]

@@ -70,6 +70,7 @@ def _datacentre(rng: np.random.Generator, size: int | tuple[int, int], **keyword
     network, edge = fat_tree(k) if pods == k else _partial_fat_tree(k, pods), pods * k // 2
     rates = np.zeros((len(network.nodes), edge))
     rates[:edge] = rng.lognormal(0, 1, (edge, edge))
+    np.fill_diagonal(rates, 0)
     return make_scenario(network=network, destinations=network.nodes[:edge], rates=rates, **keywords)
 
 
@@ -138,6 +139,7 @@ SUITES = {
 FAMILIES = SUITES[NAME]
 """The names of routing-v1's families."""
 
+SUMMARIES = {"routing-v1": "interquartile mean", "routing-v2": "geometric mean"}  # of the tasks' scores
 SPLITS = ("test", "validation")
 
 

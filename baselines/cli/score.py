@@ -1,27 +1,46 @@
 """Score agents on networks that they have never seen, and resume if interrupted."""
 
+from __future__ import annotations
+
+import os
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from baselines.agents.catalogue import DEFAULT_AGENTS
 from baselines.cli.agents import agent_names, agents_flag, worker_flags
-from baselines.cli.console import INTERRUPTED, say
+from baselines.cli.console import crash_status, interrupted
+from baselines.cli.outputs import write_outputs
 from baselines.cli.protection import check_folder, check_outputs, overwrite_flag, stored_document
+
+if TYPE_CHECKING:
+    from abp_gym.suite import Score, Task
+
+_NEWER_SUITE = "A newer suite has harder families, and counts every task: add --suite routing-v2."
 
 
 def add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("suite").add_argument
-    agents_flag(add, f"{' '.join(DEFAULT_AGENTS)}, or none with --include")
+    agents_flag(add, f"{' '.join(DEFAULT_AGENTS)}, or none with --include or --pool")
+    add("--suite", choices=("routing-v1", "routing-v2"), help="default: routing-v1")
+    add("--split", choices=("test", "validation"), default="test", help="tune on validation; default: test")
     add(
         "--families", nargs="+", metavar="FAMILY",
         help="a partial run of these: paper, switching, bursty, failures, backbone, datacentre, large, "
-        "wireless, wireless-hard; default: all",
+        "wireless, wireless-hard, long-haul, wireless-busy, wireless-crowded, mobile (the last four are "
+        "routing-v2's); default: all",
     )  # fmt: skip
     add(
-        "--include", nargs="+", type=Path, default=[], metavar="FILE",
-        help="add the agents of earlier scores files, without running them",
+        "--include", nargs="+", default=[], metavar="FILE",
+        help="add the agents of earlier scores files, without running them; "
+        "built-in stands for the stored scores of all the built-in agents",
     )  # fmt: skip
+    add(
+        "--pool", nargs="+", action="append", default=[], metavar="AGENT",
+        help="pool these runs of one method in a row whose interval covers them; repeat it for another",
+    )  # fmt: skip
+    add("--versus", metavar="AGENT", help="add each agent's ratio to this one, paired by task")
     worker_flags(parser)
     add = parser.add_argument_group("output").add_argument
     add(
@@ -33,6 +52,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add("--markdown", type=Path, metavar="FILE", help="the table as Markdown")
     add("--plot", type=Path, metavar="FILE", help="score against rounds, as .png, .pdf or .svg")
     add("--profile", type=Path, metavar="FILE", help="the performance profile, as .png, .pdf or .svg")
+    add("--heatmap", type=Path, metavar="FILE", help="agents by families, as .png, .pdf or .svg")
     overwrite_flag(add, "other scores, or a file that holds other work")
 
 
@@ -40,56 +60,93 @@ def run(options: Namespace) -> int:
     from abp_gym import suite
     from baselines.experiments.scores import score_agents
     from baselines.experiments.workers import Workers
-    from baselines.reports.scores import agent_entry, scores_document, stored_entries
+    from baselines.reports.scores import included_scores
 
-    words = options.agents or ([] if options.include else list(DEFAULT_AGENTS))
+    words = options.agents or ([] if options.include or options.pool else list(DEFAULT_AGENTS))
     agents = agent_names(words)[0] if words else []
     families = [name for word in options.families or ["all"] for name in word.split(",") if name]
-    tests = suite.tasks(suite.FAMILIES if families == ["all"] else families)
-    entries = stored_entries(options.include, tests, rerun=agents)
-    if not agents and not entries:
+    chosen = None if families == ["all"] else families
+    tasks = suite.tasks(chosen, suite=options.suite or suite.NAME, split=options.split)
+    scores, pools = included_scores(options.include, tasks, rerun=agents), _pools(options.pool)
+    pooled = [name for members in pools.values() for name in members]
+    versus = next((row for row, members in pools.items() if options.versus in members), options.versus)
+    if clash := pools.keys() & {*agents, *scores}:
+        raise ValueError(f"a pool would be named {min(clash)}, as an included row is already")
+    if absent := [name for name in (*pooled, versus) if name and name not in {*agents, *scores, *pools}]:
+        if set(agent_names(absent)[0]) != set(absent):
+            raise ValueError("give --versus one agent, and --pool the name of each run")
+        agents += dict.fromkeys(absent)
+    if not agents and not scores:
         raise ValueError("the included files hold no agent")
-    _check_outputs(options, {*agents, *entries}, {test.family for test in tests})
+    check_score_outputs(Namespace(**vars(options) | {"agents": agents}), {*agents, *scores, *pools}, tasks)
     try:
-        scores = score_agents(agents, tests, Workers(options.jobs, options.scheduler, options.out / "parts"))
+        ran = score_agents(agents, tasks, Workers(options.jobs, options.scheduler, options.out / "parts"))
     except KeyboardInterrupt:
-        say(f"interrupted; the finished parts are in {options.out}, and the same command resumes")
-        return INTERRUPTED
-    entries |= {name: agent_entry(score) for name, score in scores.items()}
-    _report(scores_document(tests, entries), options)
-    return 0
+        return interrupted(options.out)
+    scores |= ran
+    rows = {name: score for name, score in scores.items() if name not in pooled}
+    rows |= {row: suite.pool(scores[name] for name in members) for row, members in pools.items()}
+    report_scores(rows, versus, options)
+    return crash_status(
+        {name: next(iter(score.crashes.values())) for name, score in ran.items() if score.crashes}
+    )
 
 
-def _check_outputs(options: Namespace, agents: set[str], families: set[str]) -> None:
-    """Scores take long to get, so a scores file is replaced only by one that has all its entries."""
+def _pools(given: list[list[str]]) -> dict[str, list[str]]:
+    """Each pool's members, under the name of its row: "runs/ppo-*" for runs/ppo-0 and runs/ppo-1."""
+    from baselines.experiments.names import split_names
+
+    pools: dict[str, list[str]] = {}
+    for words in given:
+        members = list(dict.fromkeys(name for word in words for name in split_names(word)))
+        if len(members) < 2:
+            raise ValueError(f"--pool needs two or more different runs, not {' '.join(words)}")
+        start = os.path.commonprefix(members)  # noqa: RUF071
+        end = os.path.commonprefix([name[len(start) :][::-1] for name in members])[::-1]  # noqa: RUF071
+        row = f"{start}*{end}"
+        pools[row if start + end and row not in pools else " + ".join(members)] = members
+    return pools
+
+
+def check_score_outputs(options: Namespace, agents: set[str], tasks: tuple[Task, ...]) -> None:
+    """Refuse outputs that would lose work. A scores file is replaced only by one with all its entries."""
     check_folder(options.out / "parts")
     files = [(options.json, "scores"), (options.csv, "csv"), (options.markdown, "markdown")]
-    check_outputs(options, [*files, (options.plot, "picture"), (options.profile, "picture")])
+    pictures = [(path, "picture") for path in (options.plot, options.profile, options.heatmap)]
+    check_outputs(options, files + pictures)
     if options.json and not options.overwrite and (old := stored_document(options.json, "scores")):
+        if (old.get("suite"), split := old.get("split", "test")) != (tasks[0].suite, tasks[0].split):
+            raise ValueError(
+                f"{options.json} holds scores on the {split} split of {old.get('suite')}; "
+                "give another name, or --overwrite"
+            )
         held = [*(old.get("agents") or ()), *(old.get("families") or ())]
-        if lost := [str(name) for name in held if name not in agents | families]:
+        if lost := [str(name) for name in held if name not in agents | {task.family for task in tasks}]:
             raise ValueError(
                 f"{options.json} holds scores that this run lacks, of {', '.join(lost)}; "
                 "give another name, --include it, or --overwrite"
             )
 
 
-def _report(scores: dict[str, Any], options: Namespace) -> None:
-    from abp_gym.files import write_document, write_whole
-    from baselines.reports.leaderboard import as_csv, as_markdown, as_text
+def report_scores(scores: dict[str, Score], versus: str | None, options: Namespace) -> None:
+    """Write the files that the flags name, and print the leaderboard."""
+    from abp_gym.files import write_whole
+    from abp_gym.suite import save_scores
+    from baselines.reports.leaderboard import as_csv, as_markdown, score_table
 
-    try:
-        if options.json:
-            write_document(options.json, scores)
-        if options.csv:
-            write_whole(options.csv, as_csv(scores))
-        if options.markdown:
-            write_whole(options.markdown, as_markdown(scores))
-        if options.plot or options.profile:
-            from baselines.reports.rankings import plot_profile, plot_rounds  # Matplotlib is slow to import
+    def draw(kind: str, path: Path) -> None:
+        from baselines.reports.rankings import plot_scores  # Matplotlib is slow to import
 
-            for plot, path in ((plot_rounds, options.plot), (plot_profile, options.profile)):
-                if path:
-                    plot(scores, path)
-    finally:
-        print(as_text(scores), flush=True)
+        plot_scores(scores, path, kind=kind)
+
+    write_outputs(
+        [
+            (options.json, lambda path: save_scores(scores, path, versus=versus)),
+            (options.csv, lambda path: write_whole(path, as_csv(scores, versus))),
+            (options.markdown, lambda path: write_whole(path, as_markdown(scores, versus))),
+            (options.plot, partial(draw, "rounds")),
+            (options.profile, partial(draw, "profile")),
+            (options.heatmap, partial(draw, "families")),
+        ],
+        score_table(scores, versus=versus) + f"\n{_NEWER_SUITE}" * (options.suite is None),
+    )

@@ -1,4 +1,4 @@
-"""Run agents on the suite's test tasks."""
+"""Run named agents on a suite's tasks, with workers."""
 
 import json
 from collections.abc import Sequence
@@ -7,48 +7,69 @@ from functools import partial
 
 import numpy as np
 
-from abp_gym import suite
-from baselines.experiments.lookup import agent_and_env, check_agent
-from baselines.experiments.tasks import Part, Task
-from baselines.experiments.workers import Workers, run_tasks
+from abp_gym import UnsupportedScenario, suite
+from baselines.experiments.jobs import Crash, Job, JobResult, Part
+from baselines.experiments.lookup import agent_and_env, agent_files, check_agent
+from baselines.experiments.names import parse_name
+from baselines.experiments.references import users_modules
+from baselines.experiments.sources import digest, file_digest
+from baselines.experiments.workers import Workers, run_jobs
+
+_OF_THE_TASK = (
+    "task",
+    "family",
+    "bound",
+    "suite",
+    "split",
+)  # fields that a part leaves out, to serve any suite
 
 
 @dataclass(frozen=True)
-class Scored(Task):
-    """One agent on one test task."""
+class ScoreJob(Job):
+    """One agent's run on one of a suite's tasks."""
 
-    test: suite.Task = field(compare=False)
+    task: suite.Task = field(compare=False)
 
     def run(self) -> Part:
+        """Give the fields of the `Outcome` as JSON. A failure is raised, so that it is not cached."""
         assert self.agent is not None
-        outcome = self.test.run(partial(agent_and_env, self.agent))
+        outcome = self.task.run(partial(agent_and_env, self.agent))
         if outcome.failure is not None:
-            raise ValueError(outcome.failure)  # so that it is not kept, and the next run tries again
-        return {"outcome": np.array(json.dumps(asdict(outcome)))}
+            raise (Crash if outcome.crashed else UnsupportedScenario)(outcome.failure)
+        measured = {name: value for name, value in asdict(outcome).items() if name not in _OF_THE_TASK}
+        return {"outcome": np.array(json.dumps(measured))}
+
+    def outcome(self, result: JobResult) -> suite.Outcome:
+        if result.failure is not None:
+            return self.task.outcome(failure=result.failure, crashed=result.crash is not None)
+        return self.task.outcome(**json.loads(str(result.part["outcome"])))
 
 
 def score_agents(
-    agents: Sequence[str], tests: Sequence[suite.Task], workers: Workers
+    agents: Sequence[str], tasks: Sequence[suite.Task], workers: Workers
 ) -> dict[str, suite.Score]:
+    """Score each agent, named as `--agents` names it. A crash or a refusal is recorded in its `Score`."""
     for agent in agents:
-        check_agent(agent)  # a mistyped name stops the run, and does not score 0
-    plan = [
-        Scored(test.scenario, agent, range(test.seed, test.seed + 1), test.slots, test, may_fail=True)
-        for test in tests
+        check_agent(agent)  # a mistyped name stops the run, and is not scored as a failure
+    fingerprints = {agent: _fingerprint(agent) for agent in agents}
+    jobs = [
+        ScoreJob(task.scenario, agent, range(task.seed, task.seed + 1), task.slots, task, may_refuse=True)
+        for task in tasks
         for agent in agents
     ]
-    finished = run_tasks(plan, workers)
-
-    def outcome(task: Scored) -> suite.Outcome:
-        test, done = task.test, finished[task]
-        if done.failure is not None:
-            return suite.Outcome(test.name, test.family, test.bound, failure=done.failure)
-        return suite.Outcome(**json.loads(str(done.part["outcome"])) | {"bound": test.bound})
-
-    scores = {}
+    results, scores = run_jobs(jobs, workers), {}
     for agent in agents:
+        outcomes = tuple(job.outcome(results[job]) for job in jobs if job.agent == agent)
         try:
-            scores[agent] = suite.Score(tuple(outcome(task) for task in plan if task.agent == agent))
+            scores[agent] = suite.Score(outcomes, fingerprint=fingerprints[agent])
         except ValueError as error:
             raise ValueError(f"agent {agent}: {error}") from None
     return scores
+
+
+def _fingerprint(agent: str) -> str | None:
+    """A digest of the agent's weights and of its factory's module; None if it has no such file."""
+    kind, target, _ = parse_name(agent)
+    module = users_modules().get(target.partition(":")[0]) if kind == "code" else None
+    files = [*agent_files(agent), *filter(None, [module])]
+    return digest(repr([file_digest(file) for file in files]).encode()) if files else None

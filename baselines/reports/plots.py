@@ -2,12 +2,13 @@
 
 import io
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import hsv_to_rgb, to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
@@ -21,10 +22,39 @@ _TRAINED = {"ppo": "#332288", "sac": "#AA4499", "pathwise": "#117733", "router":
 _BOUND = {"color": "black", "linestyle": ":"}
 _OTHERS = ("#332288", "#AA4499", "#117733", "#44AA99", "#CC6677", "#661100", "#6699CC")
 _OTHER_DASHES = ("-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+_LONGEST_NAME = 40
+
+# How a picture spells the built-in agents and the algorithms. Any other name is the user's, and stays.
+_TITLES = {
+    "bp": "BP",
+    "softbp": "SoftBP",
+    "abp": "ABP",
+    "stable-abp": "StableABP",
+    "dual-bp": "Dual BP",
+    "dual-softbp": "Dual SoftBP",
+    "dip": "DIP",
+    "sp-bp": "Shortest-path BP",
+    "biased-bp": "Biased BP",
+    "ecmp": "ECMP",
+    "static-lp": "Static LP",
+    "prices": "Price router",
+    "mpc": "MPC",
+    "learned": "Learned router",
+    "prior": "Untrained prior",
+    "ppo": "PPO",
+    "sac": "SAC",
+}
+
+
+def readable(name: str) -> str:
+    """An agent's name as a picture shows it: "Graph router" for graph-router, and a user's own as it is."""
+    if name in CATALOGUE or name in _TRAINED:
+        return _TITLES.get(name, name.replace("-", " ").capitalize())
+    return plot_text(name if len(name) <= _LONGEST_NAME else f"{name[:12]}...{name[15 - _LONGEST_NAME :]}")
 
 
 def style(name: str) -> dict[str, Any]:
-    """An agent's line depends on its name alone. A folder such as runs/ppo-1 has PPO's colour."""
+    """An agent's usual line, from its name alone. A folder such as runs/ppo-1 has PPO's colour."""
     if name in CATALOGUE:
         return {"color": CATALOGUE[name].colour, "linestyle": CATALOGUE[name].dashes}
     if name in _TRAINED:
@@ -34,19 +64,41 @@ def style(name: str) -> dict[str, Any]:
     return {"color": colour, "linestyle": _OTHER_DASHES[number % len(_OTHER_DASHES)]}
 
 
+def styles(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, dict[str, Any]]:
+    """The agents' lines for one picture, in which no colour is used twice, nor any that is `taken`.
+
+    An agent keeps its usual colour if no earlier one in the catalogue has it. Otherwise it gets the colour
+    that is least like all the others.
+    """
+    lines, used, clashing = {name: style(name) for name in names}, [to_rgb(each) for each in taken], []
+    for name in dict.fromkeys([*(name for name in CATALOGUE if name in lines), *lines]):
+        if (colour := to_rgb(lines[name]["color"])) in used:
+            clashing.append(name)
+        else:
+            used.append(colour)
+    grid = np.meshgrid(np.arange(36) / 36, [0.45, 0.7, 1.0], [0.45, 0.65, 0.85])  # hue, saturation, value
+    spare = hsv_to_rgb(np.stack(grid, axis=-1).reshape(-1, 3))
+    for name in clashing:
+        nearest = np.linalg.norm((spare[:, None] - used) * [1, 0.8, 0.7], axis=-1).min(axis=1)
+        used.append(tuple(spare[nearest.argmax()]))
+        lines[name]["color"] = to_hex(used[-1])
+    return lines
+
+
 def plot_comparison(comparison: Comparison, path: Path) -> None:
-    """The backlog over time and, below it, the packets' delays if they were followed."""
+    """Plot each agent's backlog over time and, below it, the packets' delays if they were followed."""
     worst_first = sorted(comparison.agents.items(), key=lambda item: -item[1].undelivered.mean())
     delays = {
         name: each.delays for name, each in worst_first if each.delays is not None and each.delays.any()
     }
+    lines = styles(comparison.agents, taken=["black"] if comparison.bounds else [])
     figure, axes = new_figure()
     if delays:
         figure = Figure(figsize=(8, 7.6), dpi=120, layout="constrained")
         axes, below = figure.subplots(2)
-        _plot_delays(below, delays, str(comparison.order))
+        _plot_delays(below, delays, str(comparison.order), lines)
     for name, result in worst_first:
-        _mean_with_band(axes, result.undelivered, name, style(name))
+        _mean_with_band(axes, result.undelivered, name, lines[name])
     if (bounds := comparison.bounds) and bounds.curves is not None:
         _mean_with_band(axes, bounds.curves, "clairvoyant bound", _BOUND)
     elif bounds:
@@ -60,12 +112,12 @@ def plot_comparison(comparison: Comparison, path: Path) -> None:
     save(figure, path)
 
 
-def _plot_delays(axes: Axes, delays: Mapping[str, np.ndarray], order: str) -> None:
-    """`delays` holds each agent's packets by episode, flow and delay, (M, K, T + 1)."""
+def _plot_delays(axes: Axes, delays: Mapping[str, np.ndarray], order: str, lines: Mapping[str, Any]) -> None:
+    """Plot the tails of the delays, from each agent's packets by episode, flow and delay, (M, K, T + 1)."""
     for name, packets in delays.items():
         at_least = packets.sum(axis=(0, 1))[::-1].cumsum()[::-1]
         shares = np.append(at_least[1:] / at_least[0], 0).clip(1e-6)  # (T + 1,) for delays from 1 up
-        axes.step(np.arange(len(shares)) + 1, shares, where="pre", label=plot_text(name), **style(name))
+        axes.step(np.arange(len(shares)) + 1, shares, where="pre", label=readable(name), **lines[name])
     axes.set(xscale="log", yscale="log", ylim=(1e-3, 1.2), title=f"Packet delays, {order.upper()}")
     axes.set(xlabel="delay in slots", ylabel="share of packets delayed this long or more")
     finish(axes)
@@ -73,20 +125,34 @@ def _plot_delays(axes: Axes, delays: Mapping[str, np.ndarray], order: str) -> No
 
 
 def plot_curve(
-    curve: Sequence[tuple[int, float]], levels: Mapping[str, float], algo: str, path: Path
+    curve: Sequence[tuple[int, float]],
+    levels: Mapping[str, float],
+    algo: str,
+    path: Path,
+    label: str | None = None,
 ) -> None:
-    figure, axes = new_figure()
-    axes.plot(*zip(*curve, strict=True), marker="o", markersize=3, label=algo, **style(algo))
+    """Plot a run's (steps, value) pairs against other agents' levels. `label` names the value."""
+    (figure, axes), lines = new_figure(), styles([algo, *levels])
+    own = styles([algo], [each["color"] for each in lines.values()]) if algo in levels else lines
+    axes.plot(
+        *zip(*curve, strict=True),
+        marker="o",
+        markersize=3,
+        label=readable(algo) + ", this run" * (algo in levels),
+        **own[algo],
+    )
     for name, level in sorted(levels.items(), key=lambda item: -item[1]):
-        axes.axhline(level, label=name, linewidth=1.2, **style(name))
-    axes.set(xlabel="training steps", ylabel="mean backlog on validation episodes", title="Learning curve")
+        axes.axhline(level, label=readable(name), linewidth=1.2, **lines[name])
+    axes.set(
+        xlabel="training steps", ylabel=label or "mean backlog on validation episodes", title="Learning curve"
+    )
     finish(axes, log=True)
     save(figure, path)
 
 
 def _mean_with_band(axes: Axes, episodes: np.ndarray, name: str, line: dict[str, Any]) -> None:
     slots, mean = np.arange(1, episodes.shape[1] + 1), episodes.mean(axis=0)
-    axes.plot(slots, mean, label=plot_text(name), linewidth=1.5, **line)
+    axes.plot(slots, mean, label=readable(name), linewidth=1.5, **line)
     if len(episodes) > 1:
         half = half_width(episodes)
         axes.fill_between(
@@ -100,7 +166,7 @@ def new_figure() -> tuple[Figure, Axes]:
 
 
 def finish(axes: Axes, log: bool = False, legend: bool = True) -> None:
-    """With `log`, the y axis is logarithmic if all the lines are above 0."""
+    """Give axes the shared look. With `log`, the y axis is logarithmic if its lines span a wide range."""
     lines = axes.get_lines()
     heights = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for line in lines])
     lowest, highest = heights.min(), heights.max()
@@ -120,6 +186,7 @@ def finish(axes: Axes, log: bool = False, legend: bool = True) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a figure in one step, in the format that the file's name ends in."""
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower())
     write_whole(path, content.getvalue())

@@ -1,90 +1,147 @@
-"""A scores document as pictures: score against rounds, and the performance profile."""
+"""Agents' scores on a suite as pictures: by rounds of messages, as a performance profile, and by family."""
 
+import io
 import math
+import os
+from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.optimize import isotonic_regression
+from matplotlib.patches import Rectangle
 
-from abp_gym.utils import Floats, plot_text
-from baselines.reports.leaderboard import title
-from baselines.reports.plots import finish, save, style
-from baselines.reports.results import Document
+from abp_gym.suite import Score, ranked
+from abp_gym.utils import Floats, one_of
+from baselines.reports.leaderboard import Scores, title
+from baselines.reports.plots import finish, readable, save, styles
 
-_NAME_HEIGHT = 0.045  # on the axis of scores
-_LONGEST_NAME = 40
-_SHIFTS = (0, -0.045, 0.045)  # of points whose intervals would overlap, in columns
+_ROW = 0.27  # inches for each agent
+_RESAMPLES = 1000
+_NOTE = {"fontsize": 9, "color": "0.35"}
 
 
-def plot_rounds(scores: Document, path: Path) -> None:
-    """A column for each number of rounds, shaded up to the best score for that many or fewer."""
-    columns: dict[float, Document] = {}
-    for name, entry in scores["agents"].items():
-        if entry["failed"] < len(entry["tasks"]):  # or its rounds are unknown
-            columns.setdefault(math.inf if entry["rounds"] is None else entry["rounds"], {})[name] = entry
-    counts = sorted(columns)
-    inches = 0.115 * max(13, *(len(_label(name)) for name in scores["agents"]))  # for a column
-    top = max([1.0, *(_NAME_HEIGHT * len(agents) for agents in columns.values())])
-    figure = Figure(figsize=(max(8, inches * len(counts)), 4.8 * top), dpi=200, layout="constrained")
-    axes = figure.subplots()
-    for x, count in enumerate(counts):
-        _draw_column(axes, x, columns[count], top)
-    best = np.maximum.accumulate([max(each["score"] for each in columns[count].values()) for count in counts])
-    end = max(len(counts), 1) - 0.25
-    axes.stairs(best, [*range(len(counts)), end], fill=True, color="#EEF2F6", zorder=0)
-    axes.axhline(1, color="black", linestyle=":", linewidth=1)
-    note: dict[str, Any] = {"fontsize": 9, "color": "0.35", "va": "bottom"}
-    axes.text(-0.17, 1.01, "clairvoyant bound", **note)
-    axes.text(end, 1.01, "shaded: reached with this many rounds or fewer", ha="right", **note)
-    axes.set_xticks(range(len(counts)), ["central" if each == math.inf else str(each) for each in counts])
-    axes.set(
-        xlim=(-0.2, end),
-        ylim=(0, top + 0.06),
-        xlabel="rounds of messages between neighbours in a slot (not to scale)",
-        ylabel="score (interquartile mean, 95% interval)",
-        title=title(scores),
-    )
+class _NotebookFigure(Figure):
+    """A figure that a notebook shows, though pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=100)
+        return content.getvalue()
+
+
+def plot_scores(
+    scores: Scores, path: str | os.PathLike[str] | None = None, *, kind: str = "rounds"
+) -> Figure:
+    """Draw agents' scores, and return the Matplotlib figure.
+
+    Args:
+        scores: a `Score` for each agent's name, all of the same tasks.
+        path: a .png, .pdf or .svg file to save the picture in.
+        kind: "rounds", for each score among those that need as many rounds of messages; "profile", for the
+            share of tasks above each score; or "families", for a heatmap of agents by families.
+    """
+    draw, scores = _KINDS[one_of("kind", kind, _KINDS)], ranked(scores)
+    figure = _NotebookFigure(dpi=150, layout="constrained")
+    draw(figure, scores)
+    figure.suptitle(title(next(iter(scores.values()))))
+    if path is not None:
+        save(figure, Path(path))
+    return figure
+
+
+def _draw_rounds(figure: Figure, scores: Scores) -> None:
+    """Each agent has a row, in a band for its number of rounds, so that tied scores hide nothing."""
+
+    def band(name: str) -> tuple[float, str]:
+        rounds = scores[name].rounds
+        if rounds is None:
+            return math.inf, "central" if scores[name].family_rounds else "failed"
+        return rounds, f"{rounds} round{'s' * (rounds != 1)}"
+
+    figure.set_size_inches(8, 1.5 + _ROW * len(scores))
+    axes, lines = figure.subplots(), styles(scores)
+    names = sorted(scores, key=lambda name: (band(name), scores[name].score))  # from the bottom up
+    for row, name in enumerate(names):
+        (low, high), value, colour = scores[name].score_ci95, scores[name].score, lines[name]["color"]
+        axes.hlines(row, low, high, color=colour, linewidth=2)
+        axes.plot(value, row, "o", color=colour, mec="white", mew=0.5, clip_on=False)
+        axes.annotate(
+            f"{value:.3f}", (min(high, 1), row), (6, 0), textcoords="offset points", va="center", **_NOTE
+        )
+    bottom, best = -0.5, 0.0
+    for (_, label), members in groupby(names, key=band):
+        values = [scores[name].score for name in members]
+        top, best = bottom + len(values), max(best, *values)
+        axes.fill_betweenx([bottom, top], 0, best, color="#EEF2F6", linewidth=0, zorder=0)
+        axes.axhline(top, color="0.75", linewidth=0.6)
+        axes.text(1.02, (bottom + top) / 2, label, va="center", transform=axes.get_yaxis_transform())
+        bottom = top
+    axes.axvline(1, color="0.35", linestyle=":", linewidth=1)
+    axes.set_yticks(range(len(names)), map(readable, names))
+    axes.tick_params(axis="y", length=0)
+    axes.set(xlim=(0, 1.09), ylim=(-0.5, bottom))
+    axes.set_xlabel(f"score ({scores[names[0]].summary}, 95% interval); 1 is the clairvoyant bound")
+    axes.set_title("Shaded: the best score with this many rounds of messages in a slot, or fewer", **_NOTE)
     axes.spines[["top", "right"]].set_visible(False)
-    save(figure, path)
 
 
-def _draw_column(axes: Axes, x: int, agents: Document, top: float) -> None:
-    """Agents come in order of score, and each is named on its right."""
-    heights = _spread(np.array([entry["score"] for entry in agents.values()])[::-1], top)[::-1]
-    free_below = dict.fromkeys(_SHIFTS, math.inf)
-    for (name, entry), height in zip(agents.items(), heights, strict=True):
-        low, high = entry["score_ci95"]
-        shift = max(_SHIFTS, key=lambda each: min(free_below[each], high + 0.02))
-        free_below[shift] = low
-        colour, point = style(name)["color"], (x + shift, entry["score"])
-        axes.vlines(point[0], low, high, color=colour, linewidth=1.4)
-        axes.plot(*point, "o", color=colour, mec="white", mew=0.5, clip_on=False)
-        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.6, "relpos": (0, 0.5), "shrinkB": 4}
-        axes.annotate(_label(name), point, (x + 0.17, height), va="center", arrowprops=leader)
-
-
-def _spread(heights: Floats, top: float) -> Floats:
-    """The nearest heights to these rising ones that leave room for each name."""
-    room, margin = _NAME_HEIGHT * np.arange(len(heights)), _NAME_HEIGHT / 2
-    return room + np.clip(isotonic_regression(heights - room).x, margin, top - room[-1] - margin)
-
-
-def plot_profile(scores: Document, path: Path) -> None:
-    size = (8, max(4.2, 1 + 0.22 * len(scores["agents"])))
-    figure = Figure(figsize=size, dpi=200, layout="constrained")
-    axes = figure.subplots()
-    for name, entry in scores["agents"].items():
-        levels = [0, *sorted(outcome["score"] for outcome in entry["tasks"].values())]
-        axes.step(levels, np.linspace(1, 0, len(levels)), where="post", label=_label(name), **style(name))
-    axes.set(
-        xlim=(-0.01, 1), xlabel="score", ylabel="share of tasks with a higher score", title=title(scores)
-    )
+def _draw_profile(figure: Figure, scores: Scores) -> None:
+    figure.set_size_inches(8, max(4.4, 1.2 + 0.22 * len(scores)))
+    axes, lines = figure.subplots(), styles(scores)
+    for name, score in scores.items():
+        levels = np.unique([0, *(outcome.score for outcome in score.outcomes)])
+        shares, low, high = _shares_above(score, levels)
+        axes.step(levels, shares, where="post", label=readable(name), **lines[name])
+        axes.fill_between(levels, low, high, step="post", color=lines[name]["color"], alpha=0.13, linewidth=0)
+    axes.set(xlim=(-0.01, 1), xlabel="a task's score", ylabel="share of tasks with a higher score (95% band)")
     finish(axes)
-    save(figure, path)
 
 
-def _label(name: str) -> str:
-    return plot_text(name if len(name) <= _LONGEST_NAME else f"...{name[3 - _LONGEST_NAME :]}")
+def _shares_above(score: Score, levels: Floats) -> tuple[Floats, Floats, Floats]:
+    """The share of outcomes above each level, and its band from a bootstrap of tasks and runs."""
+    rng, runs, names = np.random.default_rng(0), len(score.runs), list(score.task_scores)
+    values = np.array([[run.task_scores[name] for name in names] for run in score.runs])
+    above = values[..., None] > levels  # (R, N, levels)
+    family = {outcome.task: outcome.family for outcome in score.outcomes}
+    sizes = [len(list(group)) for _, group in groupby(names, key=family.get)]
+    # How often each run and each task is drawn in each resample; a task, from its own family.
+    of_runs, *of_tasks = (rng.multinomial(size, [1 / size] * size, _RESAMPLES) for size in (runs, *sizes))
+    shares = np.einsum("br,rbl->bl", of_runs, np.hstack(of_tasks) @ above) / values.size
+    low, high = np.quantile(shares, [0.025, 0.975], axis=0)
+    return above.mean(axis=(0, 1)), low, high
+
+
+def _draw_families(figure: Figure, scores: Scores) -> None:
+    """Above the heatmap, a bar for each family shows how far its best agent is from the bound."""
+    families = list(next(iter(scores.values())).families)
+    values = np.array([list(score.families.values()) for score in scores.values()])  # (agents, families)
+    best, names = values.max(axis=0), [readable(name) for name in scores]
+    width = 0.085 * max(map(len, names)) + 0.55 * len(families) + 0.8
+    figure.set_size_inches(max(7, width), 2.9 + _ROW * len(scores))
+    bars, axes = figure.subplots(2, sharex=True, height_ratios=[1, _ROW * len(scores)])
+    bars.bar_label(bars.bar(range(len(families)), 1 - best, color="#CC6677"), fmt="%.2f", fontsize=9)
+    bars.set(ylim=(0, 1.3 * max(1 - best.min(), 0.01)), yticks=[])
+    bars.set_ylabel("gap from the\nbest to the bound", rotation=0, ha="right", va="center")
+    bars.tick_params(length=0)
+    bars.spines[:].set_visible(False)
+    axes.imshow(values, cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for row, score in enumerate(scores.values()):
+        for column, (family, value) in enumerate(score.families.items()):
+            text = f"{value:.2f}" if family in score.family_rounds else "failed"
+            colour = "white" if value > 0.6 else "black"
+            axes.text(column, row, text, ha="center", va="center", fontsize=9, color=colour)
+            if value == best[column] and family in score.family_rounds:
+                box = Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, color="#E69F00", linewidth=2)
+                axes.add_patch(box).set_clip_on(False)
+    labels = [family.replace("wireless-", "wireless, ").replace("-", " ").capitalize() for family in families]
+    axes.set_xticks(range(len(families)), labels, rotation=35, ha="right", rotation_mode="anchor")
+    axes.set_yticks(range(len(scores)), names)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    loose = " Under interference the bound is loose." * any(
+        each.startswith(("wireless", "mobile")) for each in families
+    )
+    axes.set_xlabel(f"Each family's scores, with its best framed.{loose}", **_NOTE)
+
+
+_KINDS = {"rounds": _draw_rounds, "profile": _draw_profile, "families": _draw_families}

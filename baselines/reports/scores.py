@@ -1,100 +1,101 @@
-"""The scores file. docs/suite.md gives the format."""
+"""Scores that need no run: the built-in agents' shipped ones, and those of earlier scores files."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from abp_gym import suite
-from abp_gym.files import read_document
-from abp_gym.utils import number, positive, whole_number
-from baselines.reports.results import Document, versions
+from abp_gym import AssumptionWarning
+from abp_gym.suite import NAME, Score, Task, load_scores, ranked, tasks
+from baselines.agents.catalogue import CATALOGUE
 
-_FORMAT = 1
-
-
-def scores_document(tests: Sequence[suite.Task], agents: Mapping[str, Document]) -> Document:
-    """With the agents' entries in order of score."""
-    families = list(dict.fromkeys(test.family for test in tests))
-    return {
-        "kind": "scores",
-        "format": _FORMAT,
-        "suite": suite.NAME,
-        "partial": len(families) < len(suite.FAMILIES),
-        "families": families,
-        "agents": dict(sorted(agents.items(), key=lambda item: -item[1]["score"])),
-        "tasks": {test.name: _task_entry(test) for test in tests},
-    }
+BUILT_IN = "built-in"  # what `--include` calls the shipped scores
+SHIPPED = Path(__file__).parents[1] / "agents" / "scores.json"  # of routing-v2, which has routing-v1's tasks
 
 
-def agent_entry(score: suite.Score) -> Document:
-    kept = ("score", "backlog", "rounds", "decision_seconds", "failure")
-    return {
-        "score": score.score,
-        "score_ci95": list(score.score_ci95),
-        "families": score.families,
-        "rounds": score.rounds,
-        "decision_seconds": score.decision_seconds,
-        "failed": len(score.failures),
-        "tasks": {each.task: {key: getattr(each, key) for key in kept} for each in score.outcomes},
-        "versions": versions(),
-    }
+def built_in_scores(*, families: str | Iterable[str] | None = None, suite: str = NAME) -> dict[str, Score]:
+    """The stored test scores of every built-in agent, by name, to rank an agent among without running them.
+
+    Args:
+        families: by default, all of the suite's.
+        suite: "routing-v1" or "routing-v2".
+    """
+    wanted = tasks(families, suite=suite)
+    return ranked({name: _on_tasks(score, wanted) for name, score in load_scores(SHIPPED).items()})
 
 
-def stored_entries(
-    paths: Sequence[Path], tests: Sequence[suite.Task], rerun: Collection[str]
-) -> dict[str, Document]:
-    """The other agents of scores files, on these tasks. The files add up, and a later one prevails."""
-    outcomes: dict[str, dict[str, suite.Outcome]] = {}
-    used = {}
-    for path in paths:
-        document = read_document(path, "scores", _FORMAT)
-        try:
-            if document["suite"] != suite.NAME:
-                raise ValueError(f"these scores are of {document['suite']}, not {suite.NAME}")
-            for name, entry in document["agents"].items():
-                found = (test for test in tests if test.name in entry["tasks"])
-                stored = {test.name: _outcome(test, entry["tasks"][test.name]) for test in found}
-                suite.Score(tuple(stored.values()))  # which refuses a score above 1
-                outcomes[name] = outcomes.get(name, {}) | stored
-                used[name] = {str(package): str(version) for package, version in entry["versions"].items()}
-        except (KeyError, TypeError, AttributeError) as error:
-            raise ValueError(f"{path}: the scores are damaged ({error!r})") from None
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-    entries = {}
-    for name, stored in outcomes.items():
+def included_scores(sources: Sequence[str], wanted: Sequence[Task], rerun: Sequence[str]) -> dict[str, Score]:
+    """The scores that these files hold on the wanted tasks, except those of the agents that run again.
+
+    One name's results on different families add up to one row. But where their files' fingerprints or
+    their results on a task differ, they are of different agents, and each is named after its file too.
+    """
+    found: dict[str, list[tuple[list[str], Score]]] = {}  # each name's agents, each with its files
+    for source in dict.fromkeys(sources):
+        for name, score in _read(source, wanted).items():
+            namesakes = found.setdefault(name, [])
+            for place, (files, known) in enumerate(namesakes):
+                if not _differ(known, score):
+                    adds = score.task_scores.keys() - known.task_scores.keys()
+                    namesakes[place] = [*files, source] if adds else files, _joined(known, score)
+                    break
+            else:
+                namesakes.append(([source], score))
+    scores = {}
+    for name, namesakes in found.items():
         if name in rerun:
+            _note(f"{name} runs now, in place of its scores in {namesakes[0][0][0]}")
             continue
-        if missing := dict.fromkeys(test.family for test in tests if test.name not in stored):
-            raise ValueError(
-                f"the included scores of {name} lack {', '.join(missing)}; choose other --families"
-            )
-        score = suite.Score(tuple(stored[test.name] for test in tests))
-        entries[name] = agent_entry(score) | {"versions": used[name]}
-    return entries
+        if len(namesakes) > 1:
+            _note(f"the included files hold different agents named {name}, so each has a row of its own")
+        for files, score in namesakes:
+            row = name if len(namesakes) == 1 else f"{name} ({files[0]})"
+            if len(files) > 1 and name not in CATALOGUE:
+                _note(f"the row of {row} joins {' and '.join(files)}, which are taken to be of one agent")
+            if missing := dict.fromkeys(task.family for task in wanted if task.family not in score.families):
+                cause = f"the files hold different agents named {name}, and " * (len(namesakes) > 1)
+                raise ValueError(
+                    f"{cause}the included scores of {row} lack {', '.join(missing)}; choose other --families"
+                )
+            scores[row] = _on_tasks(score, wanted)
+    return scores
 
 
-def _task_entry(test: suite.Task) -> Document:
-    network = test.scenario.network
-    return {
-        "family": test.family,
-        "network": network.name,
-        "nodes": len(network.nodes),
-        "links": len(network.links),
-        "flows": len(test.scenario.destinations),
-        "seed": test.seed,
-        "slots": test.slots,
-        "bound": test.bound,
-    }
+def _read(source: str, wanted: Sequence[Task]) -> dict[str, Score]:
+    suite, split = wanted[0].suite, wanted[0].split
+    if source == BUILT_IN and Path(source).is_file():
+        raise ValueError(f"{BUILT_IN} is also a file in this folder; write ./{BUILT_IN} for it, or rename it")
+    scores = built_in_scores(suite=suite) if source == BUILT_IN else load_scores(source)
+    for score in scores.values():
+        if score.suite != suite:
+            raise ValueError(f"{source}: these scores are of {score.suite}, not {suite}; see --suite")
+        if score.split != split:
+            raise ValueError(f"{source}: these scores are of the {score.split} split, not the {split} split")
+    return scores
 
 
-def _outcome(test: suite.Task, entry: Document) -> suite.Outcome:
-    if entry["failure"] is not None:
-        return suite.Outcome(test.name, test.family, test.bound, failure=str(entry["failure"]))
-    return suite.Outcome(
-        test.name,
-        test.family,
-        test.bound,
-        positive("backlog", entry["backlog"]),
-        None if entry["rounds"] is None else whole_number("rounds", entry["rounds"], least=0),
-        number("decision_seconds", entry["decision_seconds"]),
-    )
+def _differ(one: Score, other: Score) -> bool:
+    """Whether two scores are known to be of different agents."""
+    if len({one.fingerprint, other.fingerprint} - {None}) > 1 or len(one.runs) != len(other.runs):
+        return True
+    known = {(each.run, each.task): each.score for each in one.outcomes}
+    pairs = ((known.get((each.run, each.task), each.score), each.score) for each in other.outcomes)
+    return not all(math.isclose(*pair, rel_tol=1e-6) for pair in pairs)
+
+
+def _joined(one: Score, other: Score) -> Score:
+    outcomes = {(each.run, each.task): each for each in (*one.outcomes, *other.outcomes)}
+    return replace(other, outcomes=tuple(outcomes.values()), fingerprint=one.fingerprint or other.fingerprint)
+
+
+def _on_tasks(score: Score, wanted: Sequence[Task]) -> Score:
+    """The part of a score that is on these tasks, as a score of their suite."""
+    known = {(each.run, each.task): each for each in score.outcomes}
+    runs = range(len(score.runs))
+    outcomes = (replace(known[run, task.name], suite=task.suite) for run in runs for task in wanted)
+    return replace(score, outcomes=tuple(outcomes))
+
+
+def _note(message: str) -> None:
+    warnings.warn(message, AssumptionWarning, stacklevel=3)

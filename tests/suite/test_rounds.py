@@ -1,11 +1,16 @@
 """An agent with r rounds cannot let a node act on what happened more than r hops away in this slot."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pytest
 
-from baselines import make_agent
+from abp_gym import Agent, AssumptionWarning, BackpressureEnv, suite
+from abp_gym.suite.rounds import why_central
+from baselines import ABP, BiasedBP, make_agent
 from baselines.agents.catalogue import CATALOGUE
+from baselines.reports.leaderboard import score_table
 from tests.helpers import make
 
 RUNGS = 14
@@ -58,3 +63,100 @@ def test_the_disturbance_tells_agents_apart(env):
     assert reach("bp", env, 1) == (1, 1)
     assert reach("abp", env, 1) == (2, 2)
     assert reach("newton", env, 1)[1] > 4
+
+
+class Gossip(BiasedBP):
+    """It inherits one round, and sends nothing of the flow that has the most packets anywhere."""
+
+    def act(self, seen, memory):
+        shares, memory = super().act(seen, memory)
+        return shares * (np.arange(shares.shape[-1]) != seen.queues.sum(axis=1).argmax()), memory
+
+
+class Remembers(BiasedBP):
+    """It acts on the sum of all the queues of the slot before."""
+
+    def act(self, seen, memory):
+        total = seen.queues.sum(axis=(1, 2))
+        return super().act(seen, None)[0] / (1 + (memory or [total])[0] / 1e3), (total,)
+
+
+class Reroutes(BiasedBP):
+    """It reads every link's live capacity."""
+
+    def act(self, seen, memory):
+        return super().act(seen, memory)[0] / (1 + (seen.capacity == 0).sum()), None
+
+
+class Samples(Agent):
+    """Each link serves a flow at random. Far queues decide how many draws come before its own."""
+
+    rounds = 0
+
+    def __init__(self, env, source):
+        super().__init__(env)
+        self.source, self.rng = source, np.random.default_rng(None if source == "unseeded" else 0)
+
+    def act(self, seen, memory):
+        if self.source == "reseeded" and seen.first[0]:
+            self.rng = np.random.default_rng(0)
+        waiting = seen.queues[0, self.scenario.network.links[:, 0]]
+        draws = (np.random if self.source == "global" else self.rng).poisson(waiting)
+        return (draws == draws.max(axis=1, keepdims=True))[None] * 1.0, None
+
+
+class Rounds32(BiasedBP):
+    """Its queues are differences of one running sum in float32, so far ones change their last digits."""
+
+    def act(self, seen, memory):
+        sums = np.diff(seen.queues.ravel().astype(np.float32).cumsum(), prepend=0)
+        return super().act(seen._replace(queues=sums.reshape(seen.queues.shape).astype(float)), memory)
+
+
+def verdict(factory, family, index=2):
+    env = BackpressureEnv(
+        scenario=suite.tasks(family, suite="routing-v2", split="validation")[index].scenario
+    )
+    agent = factory(env)
+    return why_central(agent, env, agent.rounds)
+
+
+@pytest.mark.parametrize(
+    ("factory", "family", "when"),
+    [
+        (Gossip, "bursty", "in the same slot"),
+        (Gossip, "wireless", "in the same slot"),
+        (Gossip, "mobile", "in the same slot"),
+        (Gossip, "long-haul", "in the same slot"),
+        (Remembers, "backbone", "within 2 slots"),
+        (Reroutes, "failures", "in the same slot"),
+        (
+            type("Modest", (ABP,), {"rounds": property(lambda _: 1, lambda *_: None)}),
+            "bursty",
+            "claims 1 round",
+        ),
+    ],
+)
+def test_scoring_finds_an_agent_that_hears_too_far(factory, family, when):
+    assert when in verdict(factory, family)
+
+
+@pytest.mark.parametrize("family", ["failures", "wireless-crowded", "mobile"])
+@pytest.mark.parametrize(
+    "factory",
+    [
+        *(partial(Samples, source=source) for source in ("global", "seeded", "unseeded", "reseeded")),
+        *(partial(make_agent, name) for name in ("random", "abp", "biased-bp")),
+        Rounds32,
+    ],
+)
+def test_scoring_believes_an_honest_agent(factory, family):
+    assert verdict(factory, family) is None
+
+
+def test_an_agent_that_hears_too_far_is_listed_as_central_and_keeps_its_backlog():
+    with pytest.warns(AssumptionWarning, match="counts as central: it claims 1 round, but"):
+        result = suite.score(Gossip, families="bursty", split="validation")
+    unchecked = suite.tasks("bursty", split="validation")[2].run(type("Open", (Gossip,), {"rounds": None}))
+    assert (result.rounds, result.outcomes[2].backlog) == (None, unchecked.backlog)
+    assert "mine is listed as central: on bursty-validation-" in score_table({"mine": result})
