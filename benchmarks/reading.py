@@ -93,12 +93,12 @@ def trace_cases(folder: Path, times: int) -> Iterator[Case]:
 
 
 def cpu_seconds(read: Callable[[Path], object], path: Path) -> float:
-    """timeit holds off the garbage collector."""
+    """Time one call in CPU seconds. timeit holds off the garbage collector."""
     return timeit.timeit(partial(read, path), timer=time.process_time, number=1)
 
 
 def measure(times: int) -> Iterator[tuple[str, float, float]]:
-    """Each format's kilobytes, and its best of three readings in milliseconds."""
+    """Give each format's size in kilobytes, and its best of three readings in milliseconds."""
     with tempfile.TemporaryDirectory() as folder:
         for cases in (network_cases, demand_cases, trace_cases):
             for name, path, read in cases(Path(folder), times):

@@ -1,4 +1,4 @@
-"""What all of the project's stored files share: a kind, a format version, and whole writes."""
+"""Reading and writing the project's stored files, each of which states its kind and format version."""
 
 import json
 import os
@@ -33,6 +33,7 @@ def write_document(path: str | os.PathLike[str], document: dict[str, Any]) -> No
 
 
 def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:
+    """Read a stored JSON document of this kind, in a format no later than `newest`."""
     text = read_text(Path(path), max_bytes=_MAX_BYTES)
     try:
         return check_document(parse_json(text), kind, newest)

@@ -9,25 +9,36 @@ from baselines.reports.results import Document
 
 
 def setting(result: Document) -> str:
+    """Describe a comparison's scenario and episodes in one line."""
     scenario, seeds = result["scenario"], result["seeds"]
-    load = (
-        "not computed" if result["load"] is None else f"{'at least ' * result['relaxed']}{result['load']:.3g}"
-    )
+    nodes, links = (len(scenario["network"][key]) for key in ("nodes", "links"))
+    network = f"{nodes} moving nodes" if scenario.get("motion") else f"{nodes} nodes, {links} links"
+    if latency := scenario.get("latency"):
+        network += f", mean latency {sum(latency) / links:.3g}"
+    if result["load"] is None:
+        load = "infinite" if result["stranded"] else "not computed"
+    else:
+        load = f"{'at least ' * (result['relaxed'] and not scenario.get('motion'))}{result['load']:.3g}"
     return (
-        f"{len(scenario['network']['nodes'])} nodes, {len(scenario['network']['links'])} links, "
-        f"{len(scenario['destinations'])} flows, load {load}; {result['slots']:,} slots, "
+        f"{network}, {len(scenario['destinations'])} flows, load {load}; {result['slots']:,} slots, "
         f"seeds {seeds[0]} to {seeds[-1]}" + ", sampled actions" * result["sampled"]
     )
 
 
 def findings(result: Document, notes: bool = True) -> Iterator[str]:
     """Yield the sentences that go under one scenario's table."""
-    if result["load"] is None:
+    scenario = result["scenario"]
+    if result["stranded"]:
+        yield "The load is infinite: the links that exist in these slots leave some traffic no route."
+    elif result["load"] is None:
         yield "The network is too large to find its load in passing; abp-gym inspect finds it."
+    elif scenario.get("motion"):
+        yield "The nodes move, so the load is that of a typical snapshot of the network."
     elif result["load"] > 1:
         yield "The load is above 1: the network is overloaded, and no router can carry this traffic."
-    if result["scenario"]["arrivals"]["process"] == "recorded":
-        yield _trace(result)
+    traces = [scenario["arrivals"], scenario.get("capacities") or {}]
+    if lengths := [trace["shape"][0] for trace in traces if "shape" in trace]:
+        yield _trace(result, min(lengths))
     if len(result["seeds"]) > 1 and any(each["backlog_ci95"] is None for each in result["agents"].values()):
         yield "Where a backlog has no interval, every episode was the same."
     if "bound" in result:
@@ -44,8 +55,9 @@ def findings(result: Document, notes: bool = True) -> Iterator[str]:
         yield f"Note: {note.rstrip('.')}."
 
 
-def _trace(result: Document) -> str:
-    seeds, slots, recorded = result["seeds"], result["slots"], result["scenario"]["arrivals"]["shape"][0]
+def _trace(result: Document, recorded: int) -> str:
+    """Say which slots of the recorded arrivals or capacities the episodes played."""
+    seeds, slots = result["seeds"], result["slots"]
     if result["windows"]:
         span = f"{seeds[0] * slots + 1:,} to {(seeds[-1] + 1) * slots:,}"
         text = f"The episodes are successive windows of the trace, slots {span} of {recorded:,}."

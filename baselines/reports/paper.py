@@ -1,4 +1,4 @@
-"""The paper's table and figures, from backlogs given as agent -> (networks, T)."""
+"""The paper's table and figures, made from each agent's backlog (networks, T)."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +21,7 @@ _PAPER_SETTLING = {"bp": "about 150", "softbp": "100", "abp": "about 30"}
 
 
 def measure(steady: Series, switching: Series) -> dict[str, dict[str, list[float]]]:
-    """For each agent and quantity, a value for each network."""
+    """Compute the table's quantities for each agent, with a value for each network."""
     numbers = {}
     for agent, backlog in steady.items():
         level = backlog[:, SLOTS // 2 : SLOTS].mean(axis=1)
@@ -35,7 +35,10 @@ def measure(steady: Series, switching: Series) -> dict[str, dict[str, list[float
 
 
 def _settling(backlog: Floats, level: Floats) -> Ints:
-    """The middle of the first 9 slots whose mean is within 10% of the level, or else of the nearest 9."""
+    """Find the slot (networks,) at which the backlog settles.
+
+    It is the middle of the first 9 slots whose mean is within 10% of the level, or else of the nearest 9.
+    """
     smooth = np.lib.stride_tricks.sliding_window_view(backlog, 9, axis=1).mean(axis=-1)
     return np.maximum(abs(smooth - level[:, None]), 0.1 * level[:, None]).argmin(axis=1) + 5
 
@@ -59,7 +62,11 @@ def table(numbers: Mapping[str, Mapping[str, list[float]]], slots: int) -> list[
 def draw_figures(
     folder: Path, scenario: Scenario, steady: Series, switching: Series, priorities: Series
 ) -> None:
-    """`scenario` is the first network, and `priorities` its first flow's under switching, as (T, n)."""
+    """Write the five figures.
+
+    `scenario` is the first network, and `priorities` has each agent's priorities (T, n) for its first flow
+    under switching arrivals.
+    """
     network, stochastic, switched, long_run, multipliers = (folder / name for name in FIGURES)
     figure = Figure(figsize=(8, 6.4), dpi=100)
     NetworkPicture(scenario, figure, legends=False)

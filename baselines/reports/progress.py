@@ -7,5 +7,5 @@ from tqdm import tqdm
 
 
 def progress_bar(**keywords: Any) -> Any:
-    """On standard error, and redrawn rarely when that is a log and not a terminal."""
+    """Make a tqdm bar on standard error, which is redrawn rarely when that is a log and not a terminal."""
     return tqdm(mininterval=0.2 if sys.stderr.isatty() else 10, **keywords)

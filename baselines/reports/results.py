@@ -77,7 +77,8 @@ def results_document(comparison: Comparison) -> Document:
         "title": comparison.title,
         "seeds": list(comparison.seeds),
         "slots": comparison.slots,
-        "load": comparison.load,
+        "load": _finite(comparison.load),
+        "stranded": comparison.load == math.inf,
         "relaxed": comparison.scenario.interference is not None,
         **{
             key: getattr(comparison, key)
@@ -93,13 +94,18 @@ def results_document(comparison: Comparison) -> Document:
         document["long_runs"] = {
             "episodes": LONG_EPISODES,
             "slots": comparison.long_slots,
-            "load": comparison.long_load,
+            "load": _finite(comparison.long_load),
         }
     return document | {"scenario": to_document(comparison.scenario)}
 
 
 def sweep_document(results: list[Document]) -> Document:
     return {"kind": "sweep", "format": _FORMAT, "results": results}
+
+
+def _finite(load: float | None) -> float | None:
+    """Give None for an infinite load, which JSON cannot hold."""
+    return None if load == math.inf else load
 
 
 def _agent_entry(name: str, comparison: Comparison) -> Document:

@@ -46,7 +46,7 @@ def as_markdown(results: Sequence[Document], flows: bool = False) -> str:
 
 
 def as_csv(results: Sequence[Document]) -> str:
-    """A row for each scenario and agent, with unrounded numbers."""
+    """Make a CSV table with a row for each scenario and agent, and unrounded numbers."""
     records = [
         {"scenario": inert(result["title"]), "agent": inert(name), **_flat(entry)}
         | {"first_seed": result["seeds"][0], "episodes": len(result["seeds"]), "slots": result["slots"]}
@@ -139,9 +139,10 @@ def _flat(entry: Document) -> dict[str, Any]:
 
 
 def inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Make text safe for a CSV cell, since a spreadsheet would run one that starts like a formula."""
     return "'" + plain(text) if text.lstrip().startswith(("=", "+", "-", "@")) else plain(text)
 
 
 def escaped(text: str) -> str:
+    """Escape text so that Markdown shows it as it is."""
     return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", plain(text))

@@ -186,6 +186,19 @@ def test_a_trace_shows_the_load_of_what_ran(cli):
     assert "hold 4 windows" in cli(f"{compare} --windows", status=2)
 
 
+def test_recorded_capacities_show_the_load_of_what_ran_even_if_it_is_infinite(cli):
+    Path("net.csv").write_text("source,target,capacity,direction\na,b,10,directed\n")
+    np.save("capacities.npy", np.repeat([0.0, 4.0], 10)[:, None])
+    compare = "compare --network net.csv --rates 1 --capacities capacities.npy --slots 10 --episodes 1"
+    table = cli(f"{compare} --agents bp --json r.json")
+    assert "load infinite" in table and "slots 1 to 10 of the trace's 20" in table
+    assert (read("r.json")["load"], read("r.json")["stranded"]) == (None, True)
+    assert "mean latency 3, 1 flows, load 0.25" in cli(
+        f"{compare} --agents bp --windows --seed 1 --latency 3"
+    )
+    assert "input" in cli(f"{compare} --csv capacities.npy --overwrite", status=2)
+
+
 def test_a_scale_far_from_the_papers_is_noted(cli):
     Path("net.csv").write_text("source,target,capacity\na,b,0.01\nb,a,0.01\n")
     assert "abp(beta=0.002)" in cli(f"compare {QUICK} --network net.csv --agents abp")

@@ -1,1 +1,1 @@
-"""A file for each network format. All give a listing, and one set of rules makes that a `Network`."""
+"""A module for each network format. Each gives a `Listing`, which `build_network` makes a `Network`."""

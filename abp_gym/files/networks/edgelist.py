@@ -1,4 +1,4 @@
-"""Edge lists: a link a row, in CSV, TSV or plain text."""
+"""Reading edge lists, which have a link in each row, as CSV, TSV or plain text."""
 
 import re
 from collections import Counter
@@ -39,7 +39,7 @@ def from_edge_list(text: str) -> Listing:
 
 
 def _take_dicts(text: str) -> tuple[str, dict[int, dict[str, str]]]:
-    """The text without networkx's attributes, and those by line."""
+    """Cut the attribute dicts that networkx writes from the rows, and give them by line number."""
     lines, dicts = text.split("\n"), {}
     for i, line in enumerate(lines):
         if match := _DICT.search(line):
@@ -80,7 +80,7 @@ def _names_a_unit(titles: list[str]) -> bool:
 
 
 def _nodes(edges: list[Edge]) -> list[Hashable]:
-    """In the order of their first mention. Where all are whole numbers, 3.0 is node 3."""
+    """List the nodes in the order of their first mention. Where all are whole numbers, 3.0 is node 3."""
     names = list(dict.fromkeys(str(name) for edge in edges for name in edge[:2]))
     if None not in map(node_number, names):
         names = list(dict.fromkeys(name if name.isdigit() else str(node_number(name)) for name in names))
@@ -89,7 +89,7 @@ def _nodes(edges: list[Edge]) -> list[Hashable]:
 
 
 def _doubts(table: Table, listing: Listing, has_dicts: bool) -> Iterator[str]:
-    """With no list of nodes to check against, a slip makes a new node and no error."""
+    """Yield notes on likely slips, which in an edge list make a new node or link and not an error."""
     layout, links = table.layout, listing.links
     if layout.has_header and "capacity" not in table.columns:
         ends = table.columns.values()

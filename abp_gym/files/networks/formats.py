@@ -1,4 +1,4 @@
-"""From whatever the user has to a Network."""
+"""Loading a `Network` from a graph, a name or a file, whose format is told from its content."""
 
 import re
 from dataclasses import replace
@@ -35,7 +35,7 @@ def load_network(source: Any, default_capacity: float | None = None) -> Network:
     Args:
         source: a networkx graph (undirected means both ways); the path of a GraphML, GML, node-link JSON,
             SNDlib, REPETITA or edge-list file; a DataFrame of links; a name such as "topozoo/Abilene" or
-            "sndlib/polska", which needs the `topohub` extra; or a Network, which is returned as it is.
+            "sndlib/polska"; or a Network, which is returned as it is.
         default_capacity: packets a slot for links that have no capacity. By default they get the median
             of the others, or 100 if none has one.
 
@@ -50,7 +50,7 @@ def load_network(source: Any, default_capacity: float | None = None) -> Network:
 
 
 def read_network(source: Any, default_capacity: float | None = None) -> Network:
-    """`load_network` without the warning."""
+    """Read a network as `load_network` does, but leave its notes for the caller to report."""
     if default_capacity is not None:
         default_capacity = positive("default_capacity", default_capacity)
     if isinstance(source, Network):
@@ -82,7 +82,10 @@ def _read_path(path: Path, default_capacity: float | None) -> Network:
 
 
 def _parse(text: str, suffix: str) -> Listing:
-    """The content decides the format. The suffix keeps a damaged file from passing for an edge list."""
+    """Read a file's text in the format that it shows.
+
+    The suffix keeps a damaged file from being read as an edge list.
+    """
     if not text.strip():
         raise ValueError("the file is empty")
     start = text[:10_000]

@@ -1,4 +1,4 @@
-"""GML. networkx's reader refuses undeclared parallel edges and any letter outside ASCII."""
+"""Reading GML. networkx's reader refuses undeclared parallel edges and any letter outside ASCII."""
 
 import html
 import re
@@ -29,7 +29,7 @@ class _Block(NamedTuple):
         return values
 
     def attributes(self) -> Attributes:
-        """A repeated key makes a list, which is how networkx writes one."""
+        """Give the block's values by key. A repeated key makes a list, which is how networkx writes one."""
         return tidy({key: values[0] if len(values) == 1 else values for key, values in self.members.items()})
 
     def required(self, key: str) -> str:

@@ -1,4 +1,4 @@
-"""Nodes and edges with attributes, as networkx graphs and the formats that list their nodes have them."""
+"""Making a `Listing` from nodes and edges with attributes, as networkx and most formats give them."""
 
 import math
 import reprlib
@@ -28,7 +28,7 @@ class Node(NamedTuple):
 
 
 def tidy(attributes: Mapping[Any, Any]) -> Attributes:
-    """Attributes under lower-case names, without the blank ones."""
+    """Put the attributes' names in lower case, and drop the attributes that are blank."""
     return {
         fold(str(name).strip()): value
         for name, value in attributes.items()
@@ -49,7 +49,7 @@ def from_networkx(graph: Any) -> Listing:
 def from_records(
     nodes: Sequence[Node], edges: Sequence[Edge], demands: Any = None, mirrors: bool = False
 ) -> Listing:
-    """A file's graph. Its nodes are named by their label or name, or else by their id."""
+    """List a file's nodes and edges. A node is named by its label or name, or else by its id."""
     check_size(len(nodes), len(edges))
     seen = set()
     for node in nodes:
@@ -74,7 +74,10 @@ def _title(attributes: Attributes) -> str:
 
 
 def _distinct(names: list[str], ids: list[Hashable]) -> list[Hashable]:
-    """Every holder of a repeated name is renamed, so that traffic for the bare name cannot pick one."""
+    """Make names unique by adding ids.
+
+    Every holder of a repeated name is renamed, so that traffic for the bare name cannot pick one.
+    """
     uses = Counter(names)
     taken = set(names)
     labels: list[Hashable] = []
@@ -98,7 +101,7 @@ def _listing(
 
 
 def _positions(nodes: Sequence[Node]) -> Floats | None:
-    """(n, 2), in the first system of coordinates that any node uses, since they do not mix."""
+    """Give the nodes' positions (n, 2), in the first system of coordinates that any node uses."""
     for names in _COORDINATES:
         points = np.array([_point([node.attributes.get(name) for name in names]) for node in nodes])
         if np.isfinite(points).any():
@@ -107,7 +110,7 @@ def _positions(nodes: Sequence[Node]) -> Floats | None:
 
 
 def _point(values: list[Any]) -> tuple[float, float]:
-    """Positions only serve pictures, so one that cannot be read is unknown and no error."""
+    """Read one node's position. It only serves pictures, so a bad one is NaN and not an error."""
     if isinstance(values[0], str) and len(values) == 1:
         values = values[0].strip("()[]!").split(",")
     elif isinstance(values[0], list | tuple | np.ndarray):
@@ -117,7 +120,7 @@ def _point(values: list[Any]) -> tuple[float, float]:
 
 
 def _demands(table: Any, index: NodeIndex) -> list[Demand]:
-    """From {source id: {destination id: rate}}."""
+    """List the demands of a graph's table {source id: {destination id: rate}}."""
     if table is None:
         return []
     if not isinstance(table, Mapping) or not all(isinstance(row, Mapping) for row in table.values()):

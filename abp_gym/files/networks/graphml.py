@@ -1,4 +1,7 @@
-"""GraphML. networkx's reader ignores keys' defaults and overwrites parallel edges that share a key."""
+"""Reading GraphML.
+
+networkx's reader ignores keys' defaults, and overwrites parallel edges that share a key.
+"""
 
 from abp_gym.files.networks.graph import NODE_ATTRIBUTES, Attributes, Node, from_records, tidy
 from abp_gym.files.networks.links import Edge, bears_on_link
@@ -58,7 +61,7 @@ class _Keys:
 
 
 def _drawn(shape: Element) -> Attributes:
-    """What yEd keeps only in its drawing of a node or an edge."""
+    """Read the label, position and arrows that yEd keeps only in its drawing of a node or an edge."""
     drawn: Attributes = {}
     for part in reversed(shape.children):  # so that the first label wins
         if part.tag == "geometry":

@@ -1,4 +1,4 @@
-"""What an edge's attributes say of its capacity and direction, in whichever format they came."""
+"""Reading a link's capacity and direction from its attributes, in whichever format they came."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from abp_gym.files.networks.listing import FULL_CAPACITY, Link, Listing
 from abp_gym.files.text.decoding import at_line, counted
 from abp_gym.files.text.titles import Directions, best, parse_title, rank, stated_unit
-from abp_gym.files.text.units import Meter, parse_unit
+from abp_gym.files.text.units import UnitConverter, parse_unit
 from abp_gym.files.text.values import NodeIndex, some
 
 UNKNOWN = {"-", "na", "n/a", "#n/a", "none", "null"}
@@ -26,11 +26,16 @@ class Edge(NamedTuple):
 
 
 def bears_on_link(title: str) -> bool:
+    """Whether an attribute of this name gives a link's capacity, its unit or its direction."""
     return any(rank(title, role) is not None for role in ("capacity", "unit", "direction"))
 
 
 def list_links(edges: Sequence[Edge], index: NodeIndex, labels: list[Hashable], mirrors: bool) -> Listing:
-    """With `mirrors`, a list that states no direction and has every link there and back is one-way."""
+    """Turn edges into links with a capacity and a direction.
+
+    With `mirrors`, a list that states no direction and has every link there and back is read as one-way
+    links.
+    """
     listing = Listing(labels, [])
     capacities, directions, overruled = _Capacities(edges), Directions(), 0
     has_directions = best(capacities.titles, "direction")
@@ -56,7 +61,7 @@ def list_links(edges: Sequence[Edge], index: NodeIndex, labels: list[Hashable], 
 
 
 class _Capacities:
-    """Each edge's capacity, from the best-named attribute that it has."""
+    """Reads each edge's capacity from the attribute whose name fits best."""
 
     def __init__(self, edges: Sequence[Edge]) -> None:
         self.titles = {title for edge in edges for title in edge.attributes}
@@ -66,11 +71,11 @@ class _Capacities:
             title: found for title in self.titles if (found := rank(title, "capacity")) is not None
         }
         self._used: set[str] = set()
-        self._meter, self._speeds = Meter(), Meter()
+        self._converter, self._speeds = UnitConverter(), UnitConverter()
         self._is_speed: list[bool | None] = []  # for each edge; None if it has no capacity
 
     def read(self, attributes: dict[str, Any], sender: Hashable, receiver: Hashable) -> float:
-        """NaN if there is none."""
+        """Give the next edge's capacity, or NaN if it has none."""
         given = [
             (self._ranks[title], title)
             for title, value in attributes.items()
@@ -85,7 +90,7 @@ class _Capacities:
         try:
             if self._is_speed[-1]:
                 return self._speeds.read(attributes[title], parse_unit("bit/s"))
-            return self._meter.read(attributes[title], stated_unit(attributes, title))
+            return self._converter.read(attributes[title], stated_unit(attributes, title))
         except ValueError as error:
             raise ValueError(f"the capacity of link {sender!r} -> {receiver!r} {error}") from None
 
@@ -93,8 +98,8 @@ class _Capacities:
         """Bring the links to one unit, and say what went unused."""
         speeds = [link.capacity for link, raw in zip(listing.links, self._is_speed, strict=True) if raw]
         listing.needs_scaling = False not in self._is_speed
-        meter = self._speeds if listing.needs_scaling else self._meter
-        factor, listing.unit = meter.settle("capacities", listing.notes)
+        converter = self._speeds if listing.needs_scaling else self._converter
+        factor, listing.unit = converter.settle("capacities", listing.notes)
         speed_factor = factor
         if speeds and not listing.needs_scaling:
             if listing.unit and listing.unit.kind == "bit/s":

@@ -1,4 +1,4 @@
-"""What a source lists, and the one set of rules that turns it into a Network."""
+"""The nodes and links that a source lists, and the rules that turn them into a `Network`."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -45,6 +45,7 @@ def check_size(nodes: int, links: int) -> None:
 
 
 def build_network(listing: Listing, default_capacity: float | None) -> Network:
+    """Drop self-loops, merge parallel links and fill in capacities, with a note for each assumption."""
     notes = list(listing.notes)
     listed = [link for link in listing.links if link.sender != link.receiver]
     if not listed:
@@ -91,14 +92,14 @@ class _Merger:
         self.parallel = len(senders) - len(np.unique(earliest))
 
     def add_up(self, values: Floats) -> Floats:
-        """(M,) -> (E,)"""
+        """Sum values of the listed links (M,) onto the merged links (E,)."""
         return np.asarray(np.bincount(self._targets, values[self._origins]), dtype=np.float64)
 
 
 def _capacities(
     listed: Floats, merger: _Merger, needs_scaling: bool, default: float | None, notes: list[str]
 ) -> tuple[Floats, float | None]:
-    """The merged links' capacities (E,) and the scale, from the listed ones (M,), NaN where unknown."""
+    """Give the merged links' capacities (E,) and the scale, from the listed ones (M,), NaN if unknown."""
     unknown = np.isnan(listed)
     missing = f"{counted(int(unknown.sum()), 'link')} without a capacity"
     if unknown.all() and default is None:

@@ -1,4 +1,4 @@
-"""Node-link JSON, as networkx, D3 and topohub write it."""
+"""Reading node-link JSON, as networkx, D3 and topohub write it."""
 
 import reprlib
 import warnings
@@ -61,5 +61,5 @@ def _edge(edge: Any, directed: bool | None) -> Edge:
 
 
 def _id(value: Any) -> str:
-    """networkx writes a tuple, such as a node of a grid, as a list."""
+    """Give a node's id as text. networkx writes a tuple, such as a node of a grid, as a list."""
     return str(tuple(value) if isinstance(value, list) else value)

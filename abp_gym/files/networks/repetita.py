@@ -1,4 +1,4 @@
-"""REPETITA's .graph and .demands files: counted sections, in which nodes are known by their position."""
+"""Reading REPETITA's .graph and .demands files, in which nodes are known by their position."""
 
 import re
 import reprlib
@@ -38,7 +38,7 @@ def from_repetita(text: str) -> Listing:
 
 
 def records(text: str) -> Iterator[tuple[str, int, dict[str, str]]]:
-    """Each record's section, line and values."""
+    """Yield each record's section, line number and values, and check each section's count."""
     section, opened, promised, found = "", 0, "", 0
     for line, raw in enumerate([*text.split("\n"), "NODES"], start=1):  # the last closes the last section
         cells = raw.split()

@@ -1,4 +1,4 @@
-"""SNDlib's networks and traffic matrices, in its XML and its native text."""
+"""Reading SNDlib's networks and traffic matrices, in its XML and its native text."""
 
 import re
 import reprlib
@@ -29,6 +29,8 @@ _RECORDS = {  # what a record's tokens must look like, and an example for the er
 
 
 class Sndlib(NamedTuple):
+    """The content of one SNDlib file, which can serve as a network or as traffic."""
+
     nodes: list[Node]
     edges: list[Edge]
     demand_rows: list[tuple[int, str, str, str]]  # line, source, target, value
@@ -51,13 +53,13 @@ class Sndlib(NamedTuple):
 
 
 def _edge(line: int, source: str, target: str, installed: str | None) -> Edge:
-    """Most SNDlib networks are design problems, where an installed capacity of 0 means not chosen yet."""
+    """Make a link. An installed capacity of 0 is unknown, since most SNDlib networks are design problems."""
     capacity = None if number_or_nan(installed) == 0 else installed
     return Edge(source, target, tidy({"capacity": capacity}), None, line)
 
 
 def parse_sndlib(text: str) -> Sndlib | None:
-    """None if the text is in neither of SNDlib's formats."""
+    """Parse SNDlib's XML or native text; give None if the text is neither."""
     if is_xml(text):
         return from_sndlib_xml(parse_xml(text))
     return _from_native(text) if _SIGNATURE.search(text[:10_000]) else None
@@ -103,7 +105,7 @@ def _from_native(text: str) -> Sndlib:
 
 
 def _records(text: str) -> Iterator[tuple[int, str, str]]:
-    """The line, section and single-spaced tokens of each node, link and demand."""
+    """Yield the line number, section and single-spaced text of each node, link and demand."""
     section, opened, depth = "", 0, 0
     for line, raw in enumerate(text.split("\n"), start=1):
         tokens = raw.partition("#")[0].replace("(", " ( ").replace(")", " ) ").split()

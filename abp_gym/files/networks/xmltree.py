@@ -1,4 +1,4 @@
-"""XML as a small tree that remembers line numbers, with no entities and bounded depth."""
+"""Parsing XML into a small tree that remembers line numbers, with no entities and bounded depth."""
 
 from dataclasses import dataclass, field
 from xml.parsers import expat
@@ -17,7 +17,7 @@ class Element:
     children: list["Element"] = field(default_factory=list)
 
     def find(self, *path: str) -> list["Element"]:
-        """The elements at the end of a path of tags."""
+        """List the elements at the end of a path of tags."""
         found = [self]
         for tag in path:
             found = [child for parent in found for child in parent.children if child.tag == tag]
@@ -28,7 +28,7 @@ class Element:
         return found[0].text if found else None
 
     def required(self, name: str) -> str:
-        """An attribute, or the text of a child."""
+        """Give the attribute of this name, or the text of such a child; fail if there is neither."""
         value = self.attributes.get(name) or self.text_at(name)
         if not value:
             raise at_line(self.line, f"<{self.tag}> has no {name}")

@@ -1,1 +1,1 @@
-"""From text to rows and columns, however a spreadsheet saved them."""
+"""Splitting text into rows and columns, however a spreadsheet saved them."""

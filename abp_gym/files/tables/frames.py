@@ -1,4 +1,4 @@
-"""A pandas DataFrame or Series as the text of a table, so that it is read as a file is."""
+"""Turning a pandas DataFrame or Series into text, so that it is read as a file would be."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ def is_frame(value: Any) -> bool:
 
 
 def is_labelled(axis: Any) -> bool:
-    """Not if it only counts from 0, as pandas makes it when given no labels."""
+    """Whether a frame's index or columns hold labels, and not just pandas' count from 0."""
     return type(axis).__name__ != "RangeIndex" or (axis.start, axis.step, axis.name) != (0, 1, None)
 
 

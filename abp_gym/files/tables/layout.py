@@ -1,4 +1,4 @@
-"""How a table was saved: its delimiter, where it starts, and which column holds what."""
+"""Finding how a table was saved: its delimiter, where it starts, and which column holds what."""
 
 import csv
 import math
@@ -32,7 +32,7 @@ class Row(NamedTuple):
 
     @property
     def width(self) -> int:
-        """Not counting blank cells at the end."""
+        """The number of cells, not counting blank ones at the end."""
         return max(i for i, cell in enumerate(self.cells, start=1) if cell)
 
     @property
@@ -44,7 +44,9 @@ class Row(NamedTuple):
         return self.cells[0].startswith("#")
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
+    """How a table in text is laid out."""
+
     delimiter: str
     first: Row  # the header, or else the first row of data
     has_header: bool
@@ -53,7 +55,7 @@ class Layout(NamedTuple):
 
 
 def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """The rows that are not blank. Unless `strict`, text that cannot be split just ends them."""
+    """Yield the rows that are not blank. Unless `strict`, text that cannot be split just ends them."""
     lines = (match[0] for match in _LINE.finditer(text))
     if delimiter == " ":
         lines = (_SPACE_BEFORE_UNIT.sub("", " ".join(line.split())).partition(" # ")[0] for line in lines)
@@ -71,8 +73,11 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
             raise at_line(line, f"a quote is misplaced or a cell is too long ({error})") from None
 
 
-def find_layout(text: str, roles: Sequence[str]) -> Layout:
-    """The roles are the source, the destination, a number and perhaps others."""
+def find_layout(text: str, roles: Sequence[str]) -> TableLayout:
+    """Find a table's delimiter and header.
+
+    The roles are what its columns may hold: the source, the destination, a number and perhaps others.
+    """
     start = text[:_HEAD_CHARACTERS].rstrip()
     heads = {
         delimiter: list(islice(split_rows(start, delimiter, strict=False), _HEAD_ROWS))
@@ -85,7 +90,7 @@ def find_layout(text: str, roles: Sequence[str]) -> Layout:
     raise ValueError(f"found no table: expected rows of {', '.join(roles[:3])}")
 
 
-def _with_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> Layout | None:
+def _with_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> TableLayout | None:
     for position, (line, cells) in enumerate(head):
         titles = [cells[0].lstrip("# "), *cells[1:]]  # NumPy writes a header as a comment
         if delimiter == " ":
@@ -96,12 +101,12 @@ def _with_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> Layou
             header = Row(line, titles)
             lookalikes = sum(row.filled == header.filled and not row.is_comment for row in head[:position])
             notes = [f"skipped {counted(lookalikes, 'row')} above the header"] if lookalikes else []
-            return Layout(delimiter, header, True, _one_column_each(found, header), notes)
+            return TableLayout(delimiter, header, True, _one_column_each(found, header), notes)
     return None
 
 
-def _without_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> Layout | None:
-    """The delimiter must split most rows. Lone cells above them are titles."""
+def _without_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> TableLayout | None:
+    """Give a layout if this delimiter splits most rows. Lone cells above the rows are titles."""
     rows = [row for row in head if not row.is_comment and not row.cells[0].startswith("sep=")]
     split = [row for row in rows if row.filled > 1 or row.width == len(row.cells) == 2]
     if 2 * len(split) <= len(rows):
@@ -111,14 +116,14 @@ def _without_header(head: list[Row], delimiter: str, roles: Sequence[str]) -> La
     first = split[0]
     found = _match_titles(first.cells, roles)
     if len(found.keys() & roles[:3]) > 1:  # a header that lacks the source or destination
-        return Layout(delimiter, first, True, _one_column_each(found, first), [])
+        return TableLayout(delimiter, first, True, _one_column_each(found, first), [])
     titles = rows.index(first)
     notes = [f"skipped {counted(titles, 'title line')} above line {first.line}"] if titles else []
-    return Layout(delimiter, first, False, {}, notes)
+    return TableLayout(delimiter, first, False, {}, notes)
 
 
 def _commas_are_within_cells(rows: list[Row]) -> bool:
-    """As decimal marks or in names, in rows that spaces divide."""
+    """Whether spaces divide these rows, and their commas are decimal marks or parts of names."""
     lines = [",".join(row.cells) for row in rows]
     if all(map(_SPACED_WITH_DECIMAL_COMMA.fullmatch, lines)):
         return True
@@ -127,7 +132,7 @@ def _commas_are_within_cells(rows: list[Row]) -> bool:
 
 
 def _match_titles(cells: list[str], roles: Sequence[str]) -> dict[str, list[int]]:
-    """The columns that could hold each role, for the roles that have any."""
+    """Find the columns whose titles could name each role, for the roles that have any."""
     if len(cells) > _MOST_TITLES or not all(math.isnan(number_or_nan(cell)) for cell in cells):
         return {}
     usual = {role: _positions(cells, best(cells, role)) for role in roles}

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them, with a decimal point or comma and perhaps grouped digits."""
+"""Reading numbers as spreadsheets write them, with a decimal point or comma and perhaps grouped digits."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -46,7 +46,7 @@ class Numerals:
 
 
 def _readings(cell: str) -> dict[str, str]:
-    """The cell's plain spelling under each decimal mark that fits it."""
+    """Give the cell's plain spelling under each decimal mark that fits it."""
     return {
         mark: re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(",", ".")
         for mark, spelling in _SPELLINGS.items()

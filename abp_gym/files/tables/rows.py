@@ -1,4 +1,4 @@
-"""The rows of a table in text."""
+"""Reading the rows of a table in text."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
@@ -20,13 +20,13 @@ def is_total(title: str) -> bool:
 
 
 def is_numbering(row: Row) -> bool:
-    """0, 1, 2, ..., perhaps after a blank: the header that pandas gives to columns that have none."""
+    """Whether a row is 0, 1, 2, ..., perhaps after a blank, which is pandas' header for unnamed columns."""
     cells = row.cells[not row.cells[0] : row.width]
     return len(cells) > 1 and all(cell == str(i) for i, cell in enumerate(cells))
 
 
 class Table:
-    """Rows under a header or none.
+    """A table of links or traffic in text, with or without a header.
 
     Attributes:
         above: the lines above the table, last first.
@@ -71,7 +71,7 @@ class Table:
             raise at_line(row.line, f"this row says {unit.name}, but the header says {titled.name}")
 
     def skip_caption(self, is_name: Callable[[str], object]) -> None:
-        """A caption that holds the delimiter is narrower than the table, with no name or number."""
+        """Skip a first row that is only a caption: it is narrower than the next, with no name or number."""
         rows = self.head(2)
         is_narrow = len(rows) == 2 and rows[0].width < rows[1].width
         if is_narrow and not any(is_name(cell) or is_amount(cell) for cell in rows[0].cells):
@@ -79,7 +79,7 @@ class Table:
             self._begin_at(rows[1])
 
     def notes(self) -> list[str]:
-        """What was assumed, once the rows have been read."""
+        """List what was assumed or skipped. Call it after the rows have been read."""
         return self._notes + [
             f"skipped {counted(len(lines), 'row')} {why}, from line {min(lines)}"
             for why, lines in self._skipped.items()
@@ -87,7 +87,7 @@ class Table:
         ]
 
     def rows(self) -> Iterator[Row]:
-        """The rows of data. A repeated header, as in files joined end to end, is none."""
+        """Yield the rows of data, skipping comments and any repeat of the header, as in joined files."""
         first = self.layout.first
         for row in split_rows(self._text, self.layout.delimiter):
             if row.line < self._start or row.cells in self._headers:

@@ -1,1 +1,1 @@
-"""From bytes to text, names, numbers, units and the meaning of titles."""
+"""Reading bytes as text, and text as names, numbers, units and columns' titles."""

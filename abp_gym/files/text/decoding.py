@@ -1,4 +1,4 @@
-"""From a file's bytes to text, and errors that say where they arose."""
+"""Decoding a file's bytes as text or JSON, with errors that say where they arose."""
 
 import codecs
 import json
@@ -45,7 +45,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def read_text(path: str | Path, max_bytes: int = MAX_FILE_BYTES, notes: list[str] | None = None) -> str:
-    """A file's text, with "\\n" between lines. Errors name the file.
+    """Read a file's text, with "\\n" between lines. Errors name the file.
 
     Text that is not Unicode and declares no encoding is read as Windows-1252 if it could be, and there are
     `notes` to record the guess in. Otherwise it is refused.
@@ -84,7 +84,7 @@ def _decode(data: bytes, notes: list[str] | None) -> str:
 
 
 def _may_be_western(data: bytes) -> bool:
-    """Not if part of it is UTF-8, or if it has whole words outside ASCII, as other scripts do."""
+    """Whether bytes could be Windows-1252: no part is UTF-8, and no whole word is outside ASCII."""
     return data.decode(errors="ignore").isascii() and not re.search(rb"[\xa1-\xff]{4}", data)
 
 

@@ -1,4 +1,4 @@
-"""What the title of a column or an attribute means. Every format asks here, so a name means one thing."""
+"""Telling what a column's or an attribute's title means. Every format asks here, so all agree."""
 
 import re
 import unicodedata
@@ -54,7 +54,7 @@ def parse_title(title: str) -> Title:
 
 @lru_cache(maxsize=4096)
 def rank(title: str, role: str) -> int | None:
-    """How well a title names a role, 0 being best; None if it does not."""
+    """Say how well a title names a role such as "capacity": 0 is best, and None is not at all."""
     word = parse_title(title).word
     if word == role:
         return int(title.strip().lower() != role)
@@ -63,7 +63,7 @@ def rank(title: str, role: str) -> int | None:
 
 
 def best(titles: Iterable[str], role: str) -> list[str]:
-    """The titles that name a role best."""
+    """Pick the titles that name a role best; none if none names it."""
     if not (ranks := [(found, title) for title in titles if (found := rank(title, role)) is not None]):
         return []
     least = min(ranks)[0]
@@ -71,21 +71,21 @@ def best(titles: Iterable[str], role: str) -> list[str]:
 
 
 def stated_unit(record: Mapping[str, Any], title: str) -> Unit | None:
-    """The unit of a record's value, from a column of units or else from the value's title."""
+    """Find the unit of a record's value, in a column of units or else in the value's title."""
     if not (columns := best(record, "unit")):
         return parse_title(title).unit
     return parse_unit(str(record[columns[0]])) or parse_title(title).unit
 
 
 class Directions:
-    """Reads what records say of their direction, and keeps count of what made no sense."""
+    """Reads whether links or demands are one-way, and remembers the columns that made no sense."""
 
     def __init__(self) -> None:
         self._clear: set[str] = set()
         self._unclear: set[str] = set()
 
     def one_way(self, record: Mapping[str, Any]) -> bool | None:
-        """None if the record does not say."""
+        """Whether a record says that it is one-way; None if it does not say."""
         for title in best(record, "direction"):
             word, value = parse_title(title).word, re.sub(r"[\s_.]|(?<=\w)-", "", str(record[title]).lower())
             if value in _WAYS:
@@ -97,7 +97,10 @@ class Directions:
         return None
 
     def notes(self) -> list[str]:
-        """A type that is never a direction is something else, such as fibre."""
+        """List the columns that were ignored.
+
+        A `type` that is never a direction, such as fibre, needs no note.
+        """
         titles = [title for title in self._unclear if title in self._clear or "type" not in title.lower()]
         return (
             [f"ignored {some(sorted(titles))} where it is not 'directed' or 'undirected'"] if titles else []

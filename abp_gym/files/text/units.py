@@ -1,4 +1,4 @@
-"""Amounts and their units, as titles and cells spell them."""
+"""Reading amounts and their units, as titles and cells spell them."""
 
 import math
 import re
@@ -27,13 +27,13 @@ class Unit(NamedTuple):
 
 
 def fold(text: str) -> str:
-    """Lower case, without losing the difference between MB and Mb."""
+    """Put text in lower case, without losing the difference between MB and Mb."""
     return (_BYTES.sub("byte", text) if "B" in text else text).lower()
 
 
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit | None:
-    """None for plain packets, as for what is no unit. A bare prefix, as in 10G, is of bit/s."""
+    """Read a unit; None for plain packets or other text. A bare prefix, as in 10G, stands for bit/s."""
     match = _UNIT.fullmatch(fold(text).strip())
     if not match or match[0] in ("", "b", "packet", "packets", "pkt", "pkts"):
         return None
@@ -45,7 +45,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def unit_in(prose: str) -> Unit | None:
-    """The one unit of rate that a caption names."""
+    """Find the unit of rate that a caption names, if it names exactly one."""
     units = {parse_unit(match[0]) for match in _RATE_IN_PROSE.finditer(fold(prose))}
     return units.pop() if len(units) == 1 else None
 
@@ -61,7 +61,10 @@ def is_amount(cell: str) -> bool:
 
 
 def amount(value: Any) -> float:
-    """From a number or its text. An error continues a sentence that names the amount."""
+    """Read a capacity or a rate from a number or its text.
+
+    An error's message is the end of a sentence, which the caller starts by naming the amount.
+    """
     number = number_or_nan(value)
     if not 0 <= number <= MAX_AMOUNT:
         raise ValueError(
@@ -73,7 +76,7 @@ def amount(value: Any) -> float:
 def demand(
     index: NodeIndex, source: Hashable, sink: Hashable, value: Any, read: Callable[[Any], float] = amount
 ) -> tuple[int, int, float]:
-    """Source index, destination index and amount."""
+    """Read one demand as its source's index, its destination's index and its amount."""
     i, j = index[source], index[sink]
     try:
         return i, j, read(value)
@@ -81,7 +84,7 @@ def demand(
         raise ValueError(f"the demand {source!r} -> {sink!r} {error}") from None
 
 
-class Meter:
+class UnitConverter:
     """Reads a file's amounts in one unit: the first that it meets, until `settle` gives the largest."""
 
     def __init__(self) -> None:
@@ -89,7 +92,7 @@ class Meter:
         self._in_cells = False
 
     def read(self, value: Any, unit: Unit | None = None) -> float:
-        """As `amount`, with a unit of its own or else its title's `unit`."""
+        """Read an amount whose unit is in its own text, or else is `unit`, and convert it."""
         text, own = split_unit(value) if isinstance(value, str) else (value, None)
         number, unit = amount(text), own or unit
         if number == 0:
@@ -105,7 +108,7 @@ class Meter:
         return number * (unit.size / first.size)
 
     def settle(self, what: str, notes: list[str]) -> tuple[float, Unit | None]:
-        """The factor for all that was read, and the unit that it is then in."""
+        """Give the factor that brings all that was read to the largest unit met, and that unit."""
         units = [unit for unit in self._units if unit]
         if not units:
             return 1.0, None

@@ -1,4 +1,4 @@
-"""Names and numbers as files spell them."""
+"""Reading nodes' names and numbers as files spell them."""
 
 import math
 import reprlib
@@ -12,7 +12,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 
 def clean_name(label: object) -> str:
-    """One spelling for names that look alike: composed accents, single spaces, nothing invisible."""
+    """Give names that look alike one spelling: composed accents, single spaces, nothing invisible."""
     text = str(label)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
@@ -27,6 +27,7 @@ def number_or_nan(value: Any) -> float:
 
 
 def some(names: Sequence[Hashable], count: int = 8) -> str:
+    """Quote the first few names, for a message."""
     return ", ".join(map(reprlib.repr, names[:count])) + (", ..." if len(names) > count else "")
 
 
@@ -67,7 +68,7 @@ class NodeIndex(dict[Hashable, int]):
         return matches[0]
 
     def order_notes(self) -> list[str]:
-        """What reading an unlabelled file assumes."""
+        """Say in which order a file that names no nodes is read, unless there is no doubt."""
         if self.first_number is None:
             return [f"the traffic names no nodes, so it follows the network's order: {some(self.nodes, 4)}"]
         if self.order != sorted(self.order):
@@ -85,7 +86,7 @@ def position_notes(nodes: Sequence[Hashable]) -> list[str]:
 
 
 def _spellings(label: Hashable) -> list[tuple[str, Hashable]]:
-    """From the most exact to the least."""
+    """List the keys under which a label can match a node, from the most exact to the least."""
     name = clean_name(label)
     number = node_number(name)
     return [("name", name), ("any case", name.casefold()) if number is None else ("number", number)]

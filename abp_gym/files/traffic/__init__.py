@@ -1,1 +1,1 @@
-"""Traffic: `sources` tells the layout, each layout gives `records`, and `flows` gathers those."""
+"""Reading traffic. `sources` picks a layout's reader, which gives `Records`, and `flows` sums those."""

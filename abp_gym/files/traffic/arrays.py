@@ -1,4 +1,4 @@
-"""Traffic in NumPy's .npy files."""
+"""Reading traffic from NumPy's .npy files."""
 
 from pathlib import Path
 from tokenize import TokenError
@@ -7,13 +7,16 @@ import numpy as np
 
 from abp_gym.files.text.values import NodeIndex, position_notes
 from abp_gym.files.traffic.flows import Traffic
-from abp_gym.files.traffic.records import Reading, Records, from_matrices, from_rows
+from abp_gym.files.traffic.records import ReadSettings, Records, from_matrices, from_rows
 from abp_gym.utils.checks import check_amounts, float_array
 from abp_gym.utils.limits import MAX_TRACE_CELLS, check_limit, check_trace
 
 
 def map_array(path: Path) -> np.ndarray:
-    """Mapping reads only the header, so shapes are checked before any data is loaded. It never unpickles."""
+    """Map a .npy file of numbers without loading it, so that its shape can be checked first.
+
+    Pickles are refused.
+    """
     try:
         with np.errstate(over="ignore"):
             array = np.lib.format.open_memmap(path, mode="r")
@@ -25,8 +28,8 @@ def map_array(path: Path) -> np.ndarray:
     return array
 
 
-def own_flows(array: np.ndarray, reading: Reading, chosen: int | None) -> Traffic | None:
-    """A saved `scenario.arrivals` or `scenario.rates`, which is read as that array is in Python.
+def own_flows(array: np.ndarray, reading: ReadSettings, chosen: int | None) -> Traffic | None:
+    """Read a saved `scenario.arrivals` or `scenario.rates`; give None for an array of another shape.
 
     With n flows it has the shape of matrices, and is taken for those unless a trace's flows were `chosen`.
     """
@@ -45,7 +48,8 @@ def own_flows(array: np.ndarray, reading: Reading, chosen: int | None) -> Traffi
     return Traffic(None, amounts if reading.trace else amounts.mean(axis=0), tuple(notes))
 
 
-def from_array(array: np.ndarray, reading: Reading) -> Records:
+def from_array(array: np.ndarray, reading: ReadSettings) -> Records:
+    """Read an array of n x n matrices, flattened or not, or a list of demands."""
     index, n = reading.index, len(reading.index.nodes)
     matrices = array.shape[-2:] == (n, n) and array.ndim <= 3
     flat = array.shape[-1:] == (n * n,) and array.ndim <= 2
@@ -66,7 +70,7 @@ def from_array(array: np.ndarray, reading: Reading) -> Records:
 
 
 def _from_list(array: np.ndarray, index: NodeIndex, whole_slots: bool) -> Records:
-    """Rows of source, destination and amount, perhaps after a slot."""
+    """Read an array whose rows are a source, a destination and an amount, perhaps after a slot."""
     check_limit("numbers in the table", array.size, MAX_TRACE_CELLS)
     rows = np.zeros((len(array), 4))
     rows[:, 4 - array.shape[1] :] = array

@@ -1,4 +1,4 @@
-"""The one way from `Records` to flows: into the network's unit, into slots, and by destination."""
+"""Turning `Records` into flows: in the network's unit, cut into slots, and summed by destination."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from abp_gym.files.networks.listing import self_demand_notes
 from abp_gym.files.text.decoding import counted
 from abp_gym.files.text.units import Unit, parse_unit
-from abp_gym.files.traffic.records import SLOT_LENGTH, Reading, Records, from_rows
+from abp_gym.files.traffic.records import SLOT_LENGTH, ReadSettings, Records, from_rows
 from abp_gym.model.network import Network
 from abp_gym.utils.arrays import Floats, Ints
 from abp_gym.utils.checks import check_amounts
@@ -15,21 +15,23 @@ from abp_gym.utils.limits import MAX_TRACE_SLOTS, check_flows, check_trace
 
 
 class Traffic(NamedTuple):
+    """Mean rates or a trace, with a column for each flow, and the assumptions made in reading it."""
+
     destinations: Ints | None  # (K,) node indices, ascending; None if the file does not say
     amounts: Floats  # (n, K) rates or a (T, n, K) trace, in packets a slot
     notes: tuple[str, ...]
 
 
 def network_demands(network: Network) -> Traffic:
-    """The demands that came with a network, as (n, K) rates."""
+    """Turn the demands that came with a network into rates (n, K)."""
     rows = np.array([(0, *demand) for demand in network.demands], dtype=np.float64)
     notes: list[str] = []
     destinations, amounts = _gather(from_rows(rows, None, []), np.zeros((1, 1), np.int64), network, notes)
     return Traffic(destinations, amounts[0], tuple(notes))
 
 
-def to_traffic(records: Records, network: Network, reading: Reading) -> Traffic:
-    """Rates are the mean over the times that the records have."""
+def to_traffic(records: Records, network: Network, reading: ReadSettings) -> Traffic:
+    """Turn records into a trace (T, n, K), or into rates (n, K) that are the mean over their times."""
     notes, times = list(records.notes), np.unique(records.times)
     if not len(times):
         raise ValueError("there is no traffic: it lists no demands")
@@ -66,7 +68,7 @@ def _slots(times: Floats, distinct: Floats, slot_length: float | None, notes: li
 
 
 def _conversion(unit: Unit | None, network: Network, notes: list[str]) -> float:
-    """Traffic is brought to the unit of the network's file, and then scaled as the capacities were."""
+    """Give the factor that brings traffic to the unit of the network's file, and scales it likewise."""
     factor, theirs = 1.0, parse_unit(network.unit or "")
     if unit and theirs and unit.kind == theirs.kind:
         factor = unit.size / theirs.size
@@ -86,7 +88,10 @@ def _conversion(unit: Unit | None, network: Network, notes: list[str]) -> float:
 
 
 def _gather(records: Records, slots: Ints, network: Network, notes: list[str]) -> tuple[Ints, Floats]:
-    """Destinations (K,) and amounts (T, n, K). The slots have the shape of the times, or are one."""
+    """Sum the records into destinations (K,) and amounts (T, n, K).
+
+    `slots` has the shape of the records' times, or is (1, 1) to put them all in one slot.
+    """
     nodes, (_, sources, sinks, amounts, *_) = network.nodes, records
     check_amounts(amounts, lambda _, pair: f"the demand {nodes[sources[pair]]!r} -> {nodes[sinks[pair]]!r}")
     carries, loops = amounts.any(axis=0), sources == sinks

@@ -1,4 +1,4 @@
-"""Traffic that is listed a demand a row: in a table, or in SNDlib's or REPETITA's format."""
+"""Reading traffic that has a demand in each row: a table, or SNDlib's or REPETITA's format."""
 
 from collections import deque
 
@@ -11,20 +11,24 @@ from abp_gym.files.tables.rows import Table, is_numbering
 from abp_gym.files.text.decoding import at_line, counted, located
 from abp_gym.files.text.titles import Directions, best, parse_title, stated_unit
 from abp_gym.files.text.values import NodeIndex, some
-from abp_gym.files.traffic.records import Ledger, Reading, Records, from_rows, repeats
+from abp_gym.files.traffic.records import DemandList, ReadSettings, Records, from_rows, repeats
 
 
-def roles(reading: Reading) -> tuple[str, ...]:
+def roles(reading: ReadSettings) -> tuple[str, ...]:
     return "source", "destination", "amount" if reading.trace else "rate", "slot"
 
 
-def from_list(table: Table, reading: Reading) -> Records:
+def from_list(table: Table, reading: ReadSettings) -> Records:
     names = roles(reading)
     if not table.layout.has_header:
         _assume_columns(table, reading)
     timed = reading.trace or "slot" in table.columns
     source, sink, number, slot = (table.columns.get(role, 0) for role in names)
-    titles, numerals, ledger = table.titles, table.numerals(slice(number, number + 1)), Ledger(reading.index)
+    titles, numerals, demands = (
+        table.titles,
+        table.numerals(slice(number, number + 1)),
+        DemandList(reading.index),
+    )
     usual_unit = parse_title(titles[number]).unit or table.unit
     said = {title: titles.index(title) for role in ("unit", "direction") for title in best(titles, role)}
     directions, two_way = Directions(), []
@@ -35,12 +39,12 @@ def from_list(table: Table, reading: Reading) -> Records:
         if record := {title: cells[column] for title, column in said.items() if cells[column]}:
             unit = stated_unit(record, titles[number]) or unit
             if directions.one_way(record) is False:
-                ledger.add(cells[sink], cells[source], value, unit, time)
+                demands.add(cells[sink], cells[source], value, unit, time)
                 two_way.append(row.line)
-        ledger.add(cells[source], cells[sink], value, unit, time)
+        demands.add(cells[source], cells[sink], value, unit, time)
 
     deque(table.parse(add, *names[: 3 + timed]), maxlen=0)
-    records = ledger.records(table.notes())
+    records = demands.records(table.notes())
     notes = [*records.notes, *directions.notes()]
     if two_way:
         notes.append(f"sent {counted(len(two_way), 'undirected demand')} in full both ways")
@@ -53,7 +57,7 @@ def from_list(table: Table, reading: Reading) -> Records:
     return records._replace(notes=tuple(notes))
 
 
-def _assume_columns(table: Table, reading: Reading) -> None:
+def _assume_columns(table: Table, reading: ReadSettings) -> None:
     first, (*names, slot), n = table.layout.first, roles(reading), len(reading.index.nodes)
     width = first.width - (is_numbering(first) and not first.cells[0])
     if width == 4:
@@ -81,11 +85,11 @@ def from_sndlib(sndlib: Sndlib, index: NodeIndex) -> Records:
 
 
 def from_repetita(text: str, index: NodeIndex, ids: tuple[str, ...]) -> Records:
-    """Its nodes are positions in the .graph file, whatever their labels."""
+    """Read REPETITA's demands, whose nodes are positions in the .graph file, whatever their labels."""
     positions = [str(position) for position in range(len(index.nodes))]
     own = list(ids) == positions
     by_position = dict(zip(positions, range(len(positions)) if own else index.order, strict=True))
-    ledger = Ledger(index)
+    demands = DemandList(index)
     for section, line, record in repetita.records(text):
         with located(f"line {line}"):
             if section != "DEMANDS":
@@ -94,5 +98,5 @@ def from_repetita(text: str, index: NodeIndex, ids: tuple[str, ...]) -> Records:
             if unknown := [end for end in ends if end not in by_position]:
                 raise ValueError(f"node {some(unknown[:1])} is not a number from 0 to {positions[-1]}")
             source, sink = (index.nodes[by_position[end]] for end in ends)
-            ledger.add(source, sink, record["bw"], None)
-    return ledger.records([] if own else index.order_notes())
+            demands.add(source, sink, record["bw"], None)
+    return demands.records([] if own else index.order_notes())

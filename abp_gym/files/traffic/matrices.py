@@ -1,4 +1,4 @@
-"""Traffic as a matrix in text. Names win over position, wherever they stand."""
+"""Reading a traffic matrix from text. Where it names nodes, the names count and not their positions."""
 
 from collections.abc import Hashable
 from itertools import islice
@@ -8,14 +8,14 @@ from abp_gym.files.text.decoding import at_line, counted, located
 from abp_gym.files.text.titles import parse_title, rank
 from abp_gym.files.text.units import is_amount, unit_in
 from abp_gym.files.text.values import NodeIndex, some
-from abp_gym.files.traffic.records import Ledger, Reading, Records, repeats
+from abp_gym.files.traffic.records import DemandList, ReadSettings, Records, repeats
 from abp_gym.files.traffic.shapes import BLANKS, Shape, counts_rows, find_shape, names_total, runs_down
 
 _REMARKS = {"remark", "remarks", "note", "notes", "comment", "comments"}
 
 
-def from_matrix(table: Table, reading: Reading) -> Records | None:
-    """None if the table has another layout."""
+def from_matrix(table: Table, reading: ReadSettings) -> Records | None:
+    """Read a table as a traffic matrix; give None if it has another layout."""
     if not (shape := find_shape(table, reading)):
         return None
     index, notes = reading.index, [] if shape.labelled else reading.index.order_notes()
@@ -28,7 +28,7 @@ def from_matrix(table: Table, reading: Reading) -> Records | None:
     if flipped:
         notes.append(f"read the destinations down the side, since the corner says {some([corner])}")
     unit, last = unit_in(corner) or table.unit, max(along)
-    ledger, numerals, blanks = Ledger(index), table.numerals(slice(min(along), last + 1)), 0
+    demands, numerals, blanks = DemandList(index), table.numerals(slice(min(along), last + 1)), 0
     for line, cells in islice(table.rows(), shape.skip, None):
         with located(f"line {line}"):
             if names_total(label := cells[side or 0] if len(cells) > (side or 0) else "", index):
@@ -45,10 +45,10 @@ def from_matrix(table: Table, reading: Reading) -> Records | None:
                     blanks += 1
                 else:
                     source, sink = (there, here) if flipped else (here, there)
-                    ledger.add(source, sink, numerals.plain(cells[column]), unit, time)
+                    demands.add(source, sink, numerals.plain(cells[column]), unit, time)
     if blanks:
         notes.append(f"read {counted(blanks, 'blank cell')} of the matrix as no traffic")
-    records = ledger.records([*table.notes(), *dict.fromkeys(notes)])
+    records = demands.records([*table.notes(), *dict.fromkeys(notes)])
     if count := repeats(records):
         repeated = f"added up {counted(count, 'demand')} that the matrix repeats"
         return records._replace(notes=(*records.notes, repeated))
@@ -56,7 +56,7 @@ def from_matrix(table: Table, reading: Reading) -> Records | None:
 
 
 def _aligned(shape: Shape, index: NodeIndex) -> list[str]:
-    """The titles, each above its column, whether or not the top row has a corner."""
+    """Give each column's title, whether or not the top row starts with a corner cell."""
     titles, body = shape.top.cells[: shape.top.width], shape.body
     width = max((row.width for row in body), default=0)
     side = [row.cells[0] for row in body]
@@ -71,7 +71,7 @@ def _aligned(shape: Shape, index: NodeIndex) -> list[str]:
 def _columns(
     titles: list[str], shape: Shape, index: NodeIndex, notes: list[str]
 ) -> tuple[int | None, int | None, dict[int, Hashable]]:
-    """The column of names, if any; that of times, if any; and each other column's node."""
+    """Find the column of nodes' names and that of times, if any, and each other column's node."""
     start = next(i for i, title in enumerate(titles) if index.matches(title))
     cells = [[cell for row in shape.body for cell in row.cells[i : i + 1]] for i in range(len(titles))]
     slot = next((i for i in range(start) if start > 1 and rank(titles[i], "slot") is not None), None)
@@ -105,12 +105,12 @@ def _columns(
 
 
 def _holds_names(title: str, cells: list[str], index: NodeIndex) -> bool:
-    """Numbers might be totals, unless the title says otherwise."""
+    """Whether a column names nodes. One of numbers might be totals, so it needs a title such as "from"."""
     return all(map(index.matches, cells)) and (runs_down(title) is not None or not all(map(is_amount, cells)))
 
 
 def _unnamed_rows(along: list[Hashable], shape: Shape, index: NodeIndex, notes: list[str]) -> list[Hashable]:
-    """They follow the columns if they are as many."""
+    """Name the rows of a matrix that names only its columns: as those if they are as many, or in order."""
     if len(shape.body) == len(along):
         return along
     if len(shape.body) != len(index.nodes):

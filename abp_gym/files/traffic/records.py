@@ -1,4 +1,4 @@
-"""What every layout of traffic is read into, and the times that go with it."""
+"""The common form, `Records`, that every layout of traffic is read into, and the reading of times."""
 
 import math
 import re
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym.files.text.units import Meter, Unit, demand
+from abp_gym.files.text.units import Unit, UnitConverter, demand
 from abp_gym.files.text.values import NodeIndex, number_or_nan
 from abp_gym.utils.arrays import Floats, Ints
 
@@ -30,15 +30,18 @@ class Records(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Reading:
-    """What a traffic file is read against, and for: mean rates, or a `trace` of slots."""
+class ReadSettings:
+    """The settings for reading traffic: the network's nodes, and whether it is a trace or mean rates."""
 
     def __init__(self, index: NodeIndex, trace: bool, slot_length: float | None = None) -> None:
         self.index, self.trace, self.slot_length = index, trace, slot_length
         self._times: dict[str, float] = {}
 
     def time(self, cell: str) -> float:
-        """For rates, any text tells one time from another."""
+        """Read a cell of the time column.
+
+        For mean rates any text will do, since it only tells times apart.
+        """
         if cell not in self._times:
             self._times[cell] = self._slot_time(cell) if self.trace else len(self._times)
         return self._times[cell]
@@ -69,30 +72,30 @@ def _seconds(cell: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-class Ledger:
+class DemandList:
     """Collects demands one at a time, as a file names and spells them."""
 
     def __init__(self, index: NodeIndex) -> None:
-        self._index, self._meter, self._rows = index, Meter(), array("d")
+        self._index, self._converter, self._rows = index, UnitConverter(), array("d")
 
     def add(self, source: Hashable, sink: Hashable, value: Any, unit: Unit | None, time: float = 0) -> None:
         self._rows.extend(
-            (time, *demand(self._index, source, sink, value, partial(self._meter.read, unit=unit)))
+            (time, *demand(self._index, source, sink, value, partial(self._converter.read, unit=unit)))
         )
 
     def records(self, notes: list[str]) -> Records:
-        factor, unit = self._meter.settle("traffic", notes)
+        factor, unit = self._converter.settle("traffic", notes)
         return from_rows(np.frombuffer(self._rows).reshape(-1, 4) * [1, 1, 1, factor], unit, notes)
 
 
 def from_rows(rows: Floats, unit: Unit | None, notes: list[str]) -> Records:
-    """From (P, 4) rows of time, source index, destination index and amount."""
+    """Make records from rows (P, 4) of time, source index, destination index and amount."""
     sources, sinks = rows[:, 1:3].astype(np.int64).T
     return Records(rows[None, :, 0], sources, sinks, rows[None, :, 3], unit, tuple(notes))
 
 
 def from_matrices(amounts: Floats, index: NodeIndex) -> Records:
-    """From T unlabelled n x n matrices, flattened or not."""
+    """Make records from T unlabelled n x n matrices, flattened or not."""
     n = len(index.nodes)
     amounts = amounts.reshape(-1, n * n)
     times = np.arange(float(len(amounts)))[:, None]
@@ -101,6 +104,6 @@ def from_matrices(amounts: Floats, index: NodeIndex) -> Records:
 
 
 def repeats(records: Records) -> int:
-    """How many of one row of demands have the time and the nodes of an earlier one."""
+    """Count the listed demands that have the time and the nodes of an earlier one."""
     keys = np.array([records.times[0], records.sources, records.sinks])[:, records.amounts[0] > 0]
     return int((np.diff(keys[:, np.lexsort(keys)]) == 0).all(axis=0).sum())

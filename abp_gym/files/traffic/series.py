@@ -1,4 +1,4 @@
-"""Traffic with a row for each time: a flattened n x n matrix, or a column for each named pair of nodes."""
+"""Reading traffic with a row for each time: a flattened matrix, or a column for each pair of nodes."""
 
 import re
 from array import array
@@ -9,9 +9,9 @@ import numpy as np
 from abp_gym.files.tables.layout import Row
 from abp_gym.files.tables.rows import Table, is_numbering
 from abp_gym.files.text.decoding import at_line, counted
-from abp_gym.files.text.units import Meter, is_amount
+from abp_gym.files.text.units import UnitConverter, is_amount
 from abp_gym.files.text.values import NodeIndex
-from abp_gym.files.traffic.records import Reading, Records, from_matrices
+from abp_gym.files.traffic.records import ReadSettings, Records, from_matrices
 from abp_gym.files.traffic.shapes import BLANKS, headers_above
 from abp_gym.utils.limits import MAX_TRACE_CELLS, MAX_TRACE_SLOTS, check_limit
 
@@ -19,8 +19,8 @@ _BETWEEN = re.compile(r"\s*(?:-+>|=>|[-_:>,;|/\u2192]| to )\s*|\s+")
 _LONGEST = 200
 
 
-def from_series(table: Table, reading: Reading) -> Records | None:
-    """None if the table has another layout."""
+def from_series(table: Table, reading: ReadSettings) -> Records | None:
+    """Read a table that has a row for each time; give None if it has another layout."""
     index, cells = reading.index, len(reading.index.nodes) ** 2
     first, *below = table.head(2)
     header = next((row for row in (first, *headers_above(table)) if _pair(_last(row), index)), None)
@@ -38,7 +38,7 @@ def from_series(table: Table, reading: Reading) -> Records | None:
         ):  # rows of slot, source, destination, amount
             return None
     notes = table.notes()
-    times, amounts, meter, blanks = array("d"), array("d"), Meter(), 0
+    times, amounts, converter, blanks = array("d"), array("d"), UnitConverter(), 0
     numerals = table.numerals(slice(timed, None))
 
     def read(cell: str) -> float:
@@ -46,7 +46,7 @@ def from_series(table: Table, reading: Reading) -> Records | None:
             return 0.0
         value = numerals.plain(cell)
         try:
-            return meter.read(value, table.unit)
+            return converter.read(value, table.unit)
         except ValueError as error:
             raise ValueError(f"an amount {error}") from None
 
@@ -65,7 +65,7 @@ def from_series(table: Table, reading: Reading) -> Records | None:
             amounts.extend(map(read, row[timed : timed + width]))
         except ValueError as error:
             raise at_line(line, error) from None
-    factor, unit = meter.settle("traffic", notes)
+    factor, unit = converter.settle("traffic", notes)
     block = np.frombuffer(amounts).reshape(-1, width) * factor
     when, ends = np.frombuffer(times)[:, None], np.array(pairs)
     records = Records(when, ends[:, 0], ends[:, 1], block) if pairs else from_matrices(block, index)
@@ -85,7 +85,7 @@ def _last(row: Row) -> str:
 
 
 def _pairs(header: Row, index: NodeIndex) -> list[tuple[int, int]]:
-    """The first title may be that of the times."""
+    """Read a header's titles as pairs of nodes. The first may be the title of the times instead."""
     titles = header.cells[: header.width]
     pairs = [_pair(title, index) for title in titles]
     if None in pairs[1:]:
@@ -96,7 +96,7 @@ def _pairs(header: Row, index: NodeIndex) -> list[tuple[int, int]]:
 
 
 def _pair(title: str, index: NodeIndex) -> tuple[int, int] | None:
-    """The one way, if there is one, to read a title such as "Oslo->Rome" as two nodes."""
+    """Read a title such as "Oslo->Rome" as two nodes; None unless there is exactly one way to do so."""
     if len(title) > _LONGEST or index.matches(title):
         return None
     title = title.strip("()").replace("'", "") if title.startswith("(") else title

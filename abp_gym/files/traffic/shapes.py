@@ -1,4 +1,4 @@
-"""Whether a table is a matrix, and where its names stand."""
+"""Telling whether a table is a traffic matrix, and where its nodes' names stand."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from abp_gym.files.text.decoding import at_line
 from abp_gym.files.text.titles import rank
 from abp_gym.files.text.units import is_amount
 from abp_gym.files.text.values import NodeIndex
-from abp_gym.files.traffic.records import Reading
+from abp_gym.files.traffic.records import ReadSettings
 
 BLANKS = ("", "-")
 _COMMENT_SIGN = re.compile(r'(?:^|(?<=^"))[#% ]+')
@@ -19,21 +19,23 @@ _POINTS_ALONG = re.compile(r"\s*(\u2192|->|>)\s*($|[/\\|,;)])")
 
 
 class Shape(NamedTuple):
+    """Where a traffic matrix's titles and data are in its table."""
+
     top: Row  # a title for each column; an unlabelled matrix is given the nodes' names
     skip: int  # the table's rows that are not data
     body: list[Row]  # the first rows of data
     labelled: bool = True
 
 
-def find_shape(table: Table, reading: Reading) -> Shape | None:
-    """None if the table is no matrix."""
+def find_shape(table: Table, reading: ReadSettings) -> Shape | None:
+    """Find the titles and data of a traffic matrix; give None if the table is not a matrix."""
     index = reading.index
     rows = [row for row in table.head(len(index.nodes) + 4) if not names_total(row.cells[0], index)]
     return (_titled(table, rows, index) or _square(rows, reading)) if rows else None
 
 
 def headers_above(table: Table) -> Iterator[Row]:
-    """Each way to split the lines just above a table. NumPy writes a header as a comment, just as given."""
+    """Yield each way to split the lines just above a table, since NumPy writes a header as a comment."""
     lines = enumerate(table.above, start=1)
     for distance, text in islice(((distance, text) for distance, text in lines if text.strip("#% ")), 3):
         for delimiter in dict.fromkeys(table.layout.delimiter + DELIMITERS):
@@ -43,7 +45,7 @@ def headers_above(table: Table) -> Iterator[Row]:
 
 
 def _titled(table: Table, rows: list[Row], index: NodeIndex) -> Shape | None:
-    """A matrix whose top row could be nothing but names."""
+    """Recognise a matrix by a top row, or a comment above it, that can only be nodes' names."""
     first, n = rows[0], len(index.nodes)
     corner, *names = first.cells[: first.width]
     known = [name for name in names if index.matches(name)]
@@ -58,7 +60,7 @@ def _titled(table: Table, rows: list[Row], index: NodeIndex) -> Shape | None:
         if is_numbering(first) and counts_rows(rows[1:]):
             if len(names) == n:
                 return (
-                    _square(rows, Reading(index, False))
+                    _square(rows, ReadSettings(index, False))
                     if index.first_number != 0
                     else Shape(first, 1, rows[1:])
                 )
@@ -78,8 +80,8 @@ def _titled(table: Table, rows: list[Row], index: NodeIndex) -> Shape | None:
     return None
 
 
-def _square(rows: list[Row], reading: Reading) -> Shape | None:
-    """n rows of n numbers, perhaps with every node named along the top or down the side."""
+def _square(rows: list[Row], reading: ReadSettings) -> Shape | None:
+    """Recognise a matrix by its n rows of n numbers, perhaps with all names along the top or the side."""
     index, n, first = reading.index, len(reading.index.nodes), rows[0]
     body = rows[-n:]
     width = max(
@@ -112,7 +114,7 @@ def _square(rows: list[Row], reading: Reading) -> Shape | None:
 
 
 def runs_down(corner: str) -> str | None:
-    """Whether a corner such as "to \\ from" has the "source" or the "destination" down the side."""
+    """Say which of "source" and "destination" runs down the side, by a corner such as "to/from"."""
     roles = ("source", "destination")
     for word in re.finditer(r"[^\W_]+", corner[:200]):
         for role, other in zip(roles, roles[::-1], strict=True):

@@ -1,4 +1,4 @@
-"""From a file, a folder or a DataFrame to traffic. Every layout serves as mean rates and as a trace."""
+"""Reading traffic from a file, a folder or a DataFrame. Every layout serves as rates and as a trace."""
 
 import re
 from os import PathLike
@@ -18,7 +18,7 @@ from abp_gym.files.traffic.arrays import from_array, map_array, own_flows
 from abp_gym.files.traffic.flows import Traffic, to_traffic
 from abp_gym.files.traffic.lists import from_list, from_repetita, from_sndlib, roles
 from abp_gym.files.traffic.matrices import from_matrix
-from abp_gym.files.traffic.records import Reading, Records, from_rows
+from abp_gym.files.traffic.records import ReadSettings, Records, from_rows
 from abp_gym.files.traffic.series import from_series
 from abp_gym.model.network import Network, aliases
 from abp_gym.utils.arrays import Floats
@@ -30,19 +30,22 @@ _FOLDER_SUFFIXES = ((".xml", ".txt"), (".demands",), (".csv", ".tsv"), (".npy",)
 
 
 def read_demands(source: Any, network: Network) -> Traffic:
-    """(n, K) rates."""
-    return _read(source, network, Reading(NodeIndex(network.nodes, aliases(network)), trace=False), None)
+    """Read mean rates (n, K) for this network from a file, a folder or a DataFrame."""
+    return _read(source, network, ReadSettings(NodeIndex(network.nodes, aliases(network)), trace=False), None)
 
 
 def read_trace(
     source: Any, network: Network, slot_length: float | None = None, chosen: int | None = None
 ) -> Traffic:
-    """(T, n, K) arrivals. `chosen` is how many destinations the user listed."""
-    reading = Reading(NodeIndex(network.nodes, aliases(network)), True, slot_length)
+    """Read recorded arrivals (T, n, K) for this network.
+
+    `chosen` is how many destinations the user listed.
+    """
+    reading = ReadSettings(NodeIndex(network.nodes, aliases(network)), True, slot_length)
     return _read(source, network, reading, chosen)
 
 
-def _read(source: Any, network: Network, reading: Reading, chosen: int | None) -> Traffic:
+def _read(source: Any, network: Network, reading: ReadSettings, chosen: int | None) -> Traffic:
     if not isinstance(source, str | PathLike):
         with located("the DataFrame"):
             return _from_frame(source, network, reading)
@@ -56,7 +59,7 @@ def _read(source: Any, network: Network, reading: Reading, chosen: int | None) -
         return to_traffic(records, network, reading)
 
 
-def _from_file(path: Path, network: Network, reading: Reading) -> Records:
+def _from_file(path: Path, network: Network, reading: ReadSettings) -> Records:
     if path.suffix.lower() == ".npy":
         with located(path):
             return from_array(map_array(path), reading)
@@ -67,7 +70,7 @@ def _from_file(path: Path, network: Network, reading: Reading) -> Records:
     return records._replace(notes=(*notes, *records.notes))
 
 
-def _from_text(text: str, network: Network, reading: Reading) -> Records:
+def _from_text(text: str, network: Network, reading: ReadSettings) -> Records:
     if not text.strip():
         return from_rows(np.zeros((0, 4)), None, [])
     if is_repetita(text):
@@ -81,8 +84,8 @@ def _from_text(text: str, network: Network, reading: Reading) -> Records:
     return from_series(table, reading) or from_matrix(table, reading) or from_list(table, reading)
 
 
-def _from_frame(frame: Any, network: Network, reading: Reading) -> Traffic:
-    """Labels count where there are any. An axis without them is a plain array's."""
+def _from_frame(frame: Any, network: Network, reading: ReadSettings) -> Traffic:
+    """Read a DataFrame or Series by its labels. An axis without labels is read by position."""
     index, n = reading.index, len(network.nodes)
     if frame.ndim == 2 and frame.index.nlevels == 1:
         own_numbers = frame.shape == (n, n) and index.first_number == 0  # pandas' numbers name the nodes
@@ -99,7 +102,7 @@ def _from_frame(frame: Any, network: Network, reading: Reading) -> Traffic:
 
 
 def _with_side_and_corner(frame: Any, titles: list[str], network: Network) -> Any:
-    """A matrix whose text leaves nothing to guess."""
+    """Label a matrix's rows and corner, so that its text can be read in only one way."""
     if best(titles, "source") + best(titles, "destination") or frame.dtypes.iloc[0].kind not in "biuf":
         return frame  # its first column is its side
     if not is_labelled(frame.index) and len(frame) == len(network.nodes):
@@ -110,21 +113,21 @@ def _with_side_and_corner(frame: Any, titles: list[str], network: Network) -> An
 
 
 def _by_node(frame: Any, index: NodeIndex) -> Floats:
-    """(n, K) from a row for each node and a column for each flow."""
+    """Give rates (n, K) from a frame with a row for each node and a column for each flow."""
     order = [index[label] for label in frame.index] if is_labelled(frame.index) else range(len(frame))
     if len(set(order)) < len(frame):
         raise ValueError("a node has more than one row")
     return float_array("rates", frame)[np.argsort(order)]
 
 
-def _from_folder(folder: Path, network: Network, reading: Reading) -> Records:
-    """A snapshot for each file."""
+def _from_folder(folder: Path, network: Network, reading: ReadSettings) -> Records:
+    """Read a folder in which each file holds the traffic of one slot."""
     notes: list[str] = []
     with located(folder):
         files = _snapshot_files(folder, notes)
     parts, units, destinations, doubts = [], set(), set(), dict[str, str]()
     for slot, path in enumerate(files):
-        records = _from_file(path, network, Reading(reading.index, trace=False))
+        records = _from_file(path, network, ReadSettings(reading.index, trace=False))
         with located(path):
             if len(np.unique(records.times)) > 1:
                 raise ValueError("in a folder, a file must hold one snapshot")
@@ -157,6 +160,6 @@ def _snapshot_files(folder: Path, notes: list[str]) -> list[Path]:
 
 
 def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    """tm2 before tm10."""
+    """Give a sort key that puts tm2 before tm10."""
     parts = re.split(r"(\d+)", path.stem.lower())
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], path.name
