@@ -1,7 +1,7 @@
 """The queue graph's inputs and prior under interference, and the step from scores to a conflict-free action.
 
 An edge goes from the sender's queue to the receiver's. A node uses only what it knows itself and what its
-neighbours tell it in one round. Amounts are in mean capacities, and sq(x) = x / (1 + |x|).
+neighbours tell it in one round.
 """
 
 import math
@@ -35,11 +35,11 @@ WIRELESS_INPUTS = {
     "hop_gain": "The sender's hops to the destination less the receiver's, from -1 to 1.",
     "nearness": "1 / (1 + the receiver's hops to the destination).",
     "progress": "The drop in distance by length over the link's length, from -2 to 1 (on a shortest route).",
-    "advance": "The prior's term for progress, which favours packets that are nearly there, from -2 to 2.",
-    "toll_drop": "The drop in distance by toll, which steers round busy nodes and long queues, squashed.",
+    "receding": "How much the sender's distance by length grew in this slot, squashed.",
+    "toll_drop": "The drop in distance by toll, which steers round loaded nodes, squashed and doubled.",
     "toll_detour": "How much dearer by toll this link's route is than the sender's cheapest, squashed.",
     "toll_left": "A quarter of the receiver's distance by toll, squashed.",
-    "pressure": "The sender's queue less the receiver's, squashed.",
+    "no_route": "1 if the receiver knows no route to the destination, and 0 if it does.",
     "sender_queue": "The sender's queue, squashed.",
     "sender_queue_fine": "8 times the sender's queue, squashed.",
     "receiver_queue": "The receiver's queue, squashed.",
@@ -59,7 +59,10 @@ WIRELESS_INPUTS = {
     "used": "5 times the share of recent slots in which the link sent, squashed.",
     "fill": "The share of its capacity that the link filled in its recent transmissions.",
 }
-"""Each edge input's name and meaning, in column order. To squash x is to take x / (1 + |x|)."""
+"""Each edge input's name and meaning, in column order.
+
+Packets are counted in mean capacities, and to squash x is to take x / (1 + |x|).
+"""
 
 _MOBILE_BLOCKED = 28.0  # the ends of links at a link's two nodes, if each has 7 neighbours
 
@@ -134,7 +137,7 @@ class WirelessInputs:
         for lane, (queues, capacity) in enumerate(zip(seen.queues, seen.capacity, strict=True)):
             own = RadioMemory(*(part[lane] for part in memory))
             edges = list_scored_edges(radio, queues, capacity, score[lane], scratch)
-            offers = fill_links(radio, constants, queues, capacity, own, scratch, edges)
+            offers = fill_links(radio, queues, capacity, scratch, edges)
             write_shares(capacity, scratch, take_links(radio, constants, own, scratch, offers), shares[lane])
         return shares, memory
 

@@ -15,35 +15,37 @@ from abp_gym.utils.compilation import compiled_in_place, inlined
 HOPS, LENGTH, TOLL = range(3)  # the three kinds of distance
 BUSY, LOAD, WORK = range(3)  # what a node remembers
 USED, FILL = range(2)  # what a link remembers
+_TOLL_CEILING = 8.0  # times the farthest distance in length
 _EMPTY = 1e-6  # mean capacities. Rounding an action to float32 can leave this much in a queue.
 
 
 class WirelessConstants(NamedTuple):
-    """The positive numbers in the formulas below. The public inputs use these values."""
+    """The positive numbers in the formulas below, with the values that the public inputs and the prior use.
 
-    busy_rate: float = 0.05  # the last slot's weight in each running average
+    These values were evolved on random networks, none of them a task of the suite, and then rounded.
+    """
+
+    busy_rate: float = 0.08  # each rate is the last slot's weight in a running average
     load_rate: float = 0.03
-    work_rate: float = 0.03
+    work_rate: float = 0.025
     used_rate: float = 0.03
-    fill_rate: float = 0.1
-    toll_rate: float = 0.25
-    toll_busy: float = 0.5
-    toll_used: float = 0.3
-    toll_fill: float = 1.0
-    toll_queue: float = 0.37
-    toll_load: float = 0.2
-    toll_slack: float = 0.3
-    toll_work: float = 0.2
+    fill_rate: float = 0.05
+    toll_rate: float = 0.4
+    price_load: float = 0.18
+    price_slack: float = 0.055
+    price_work: float = 0.27
+    toll_hop: float = 0.1
+    toll_airtime: float = 1.2
+    toll_used: float = 3.8
+    toll_queue: float = 0.25
     prior_progress: float = 0.65
-    prior_airtime: float = 0.15
-    prior_nearness: float = 2.2
-    prior_drop: float = 1.0
-    prior_drop_bend: float = 1.0
-    prior_detour: float = 0.1
-    prior_pressure: float = 0.6
-    weight_backlog: float = 3.0
-    weight_backlog_bend: float = 1.0
-    weight_load: float = 0.3
+    prior_airtime: float = 0.16
+    prior_nearness: float = 3.0
+    prior_drop: float = 2.5
+    prior_drop_bend: float = 0.16
+    prior_detour: float = 0.25
+    prior_pressure: float = 0.55
+    prior_no_route: float = 0.6
 
 
 class RadioMap(NamedTuple):
@@ -106,20 +108,26 @@ def update_distances(
     memory: RadioMemory,
     s: RadioScratch,
 ) -> None:
-    """Run one Bellman-Ford sweep of the three distances over the live links, given queues (n, K)."""
+    """Run one Bellman-Ford sweep of the three distances over the live links, given queues (n, K).
+
+    A link's length is its airtime, (the links it blocks)^0.75 / capacity^0.25, plus its extra slots. Its toll
+    adds the prices of its two nodes for the time that a packet takes of them. A price rises steeply as the
+    node's load nears 1, which steers flows round bottlenecks. A link that is in use is cheap, so that flows
+    gather on few links and fill their transmissions.
+    """
     (n, flows), links, per_unit = queues.shape, radio.links, 1 / radio.unit
     distances, heard, cheapest = memory.distances, s.heard, s.cheapest
-    busy, load, work = memory.nodes[BUSY], memory.nodes[LOAD], memory.nodes[WORK]
+    load, work = memory.nodes[LOAD], memory.nodes[WORK]
     for node in range(n):
         s.blocks[node] = radio.nearby_ends[node]
         s.price[node] = (
-            c.toll_load * load[node] ** 2 / (c.toll_slack + 1 - load[node]) + c.toll_work * work[node]
+            c.price_load * load[node] ** 2 / (c.price_slack + 1 - load[node]) + c.price_work * work[node]
         )
         for k in range(flows):
             for kind in range(3):
                 heard[kind, node, k] = distances[kind, node, k]
             distances[HOPS, node, k] = distances[LENGTH, node, k] = radio.farthest
-            cheapest[node, k] = 8 * radio.farthest
+            cheapest[node, k] = _TOLL_CEILING * radio.farthest
     for link in range(len(links)):
         s.blocks[links[link, 0]] += capacity[link] > 0
         s.blocks[links[link, 1]] += capacity[link] > 0
@@ -129,9 +137,8 @@ def update_distances(
             i, j = links[link, 0], links[link, 1]
             slowness, crowd = radio.unit / capacity[link], (s.blocks[i] + s.blocks[j]) / radio.usual_blocked
             s.airtime[link] = airtime = math.sqrt(math.sqrt(crowd**3 * slowness))
-            used, fill = _squash(5 * memory.links[USED, link]), memory.links[FILL, link]
-            markup = math.exp(c.toll_busy * (busy[i] + busy[j]) - c.toll_used * used + c.toll_fill * fill)
-            s.toll[link] = airtime * markup + slowness * (s.price[i] + s.price[j]) + radio.extra_slots[link]
+            fare = c.toll_airtime * airtime * math.exp(-c.toll_used * _squash(5 * memory.links[USED, link]))
+            s.toll[link] = c.toll_hop + fare + slowness * (s.price[i] + s.price[j]) + radio.extra_slots[link]
             length, toll = np.float32(airtime + radio.extra_slots[link]), np.float32(s.toll[link])
             for k in range(flows):
                 distances[HOPS, i, k] = min(distances[HOPS, i, k], heard[HOPS, j, k] + np.float32(1))
@@ -194,13 +201,15 @@ def describe_edges(
             progress = min(max((distances[LENGTH, i, k] - heard[LENGTH, j, k]) * per_length, -2.0), 1.0)
             nearness = 1 / (1 + heard[HOPS, j, k])
             drop = distances[TOLL, i, k] - heard[TOLL, j, k]
-            drop /= 1 + c.prior_drop_bend * abs(drop)
             detour = _squash(s.toll[link] + heard[TOLL, j, k] - s.cheapest[i, k])
-            advance = (
-                airtime * (c.prior_progress * progress - c.prior_airtime) * (1 + c.prior_nearness * nearness)
-            )
+            no_route = heard[HOPS, j, k] + 1 > radio.farthest
+            advance = c.prior_progress * progress - c.prior_airtime
             prior = (
-                advance + c.prior_drop * drop - c.prior_detour * detour + c.prior_pressure * (here - there)
+                airtime * advance * (1 + c.prior_nearness * nearness)
+                + c.prior_drop * drop / (1 + c.prior_drop_bend * abs(drop))
+                + c.prior_pressure * (here - there)
+                - c.prior_detour * detour
+                - c.prior_no_route * no_route
             )
             if not every and (prior <= floor or not radio.reachable[j, k]):
                 continue
@@ -208,11 +217,11 @@ def describe_edges(
             x[0, edge] = min(max(distances[HOPS, i, k] - heard[HOPS, j, k], -1.0), 1.0)
             x[1, edge] = nearness
             x[2, edge] = progress
-            x[3, edge] = 2 * _squash(advance / 2)
-            x[4, edge] = drop
+            x[3, edge] = _squash(distances[LENGTH, i, k] - heard[LENGTH, i, k])
+            x[4, edge] = 2 * _squash(drop)
             x[5, edge] = detour
             x[6, edge] = _squash(heard[TOLL, j, k] / 4)
-            x[7, edge] = _squash(here - there)
+            x[7, edge] = no_route
             x[8, edge] = _squash(here)
             x[9, edge] = _squash(8 * here)
             x[10, edge] = _squash(there)
@@ -260,19 +269,10 @@ def list_scored_edges(
 
 
 @compiled_in_place
-def fill_links(
-    radio: RadioMap,
-    c: WirelessConstants,
-    queues: Floats,
-    capacity: Floats,
-    memory: RadioMemory,
-    s: RadioScratch,
-    edges: int,
-) -> int:
-    """Fill each link with its flows of positive score, highest first, and weigh it. Returns the offers.
+def fill_links(radio: RadioMap, queues: Floats, capacity: Floats, s: RadioScratch, edges: int) -> int:
+    """Fill each link with its flows of positive score, highest first. Returns how many links offer to send.
 
-    The weight is the sum of score x amount, raised for a full link among long queues or at loaded nodes,
-    since a half-empty transmission wastes a bottleneck's slot.
+    An offer's weight is the sum of score x amount.
     """
     offers = stop = 0
     while stop < edges:
@@ -280,8 +280,7 @@ def fill_links(
         while stop < edges and s.edge_link[stop] == link:
             s.amount[stop] = 0
             stop += 1
-        i, j = radio.links[link, 0], radio.links[link, 1]
-        room, worth, best = capacity[link], 0.0, -1
+        sender, room, worth, best = radio.links[link, 0], capacity[link], 0.0, -1
         while room > 0:
             top, chosen = np.float32(0), -1
             for edge in range(start, stop):
@@ -290,16 +289,12 @@ def fill_links(
             if chosen < 0:
                 break
             best = chosen if best < 0 else best
-            s.amount[chosen] = amount = min(room, queues[i, s.edge_flow[chosen]])
+            s.amount[chosen] = amount = min(room, queues[sender, s.edge_flow[chosen]])
             room -= amount
             worth += top * amount
         if best >= 0:
-            share = 1 - room / capacity[link]
-            queued = c.weight_backlog * _squash(c.weight_backlog_bend * (s.backlog[i] + s.backlog[j]))
-            loaded = c.weight_load * (memory.nodes[LOAD, i] + memory.nodes[LOAD, j])
             s.offers[offers, 0], s.offers[offers, 1], s.offers[offers, 2] = start, best, stop
-            s.share[offers] = share
-            s.weight[offers] = worth * math.exp(share * (queued + loaded))
+            s.share[offers], s.weight[offers] = 1 - room / capacity[link], worth
             offers += 1
     return offers
 
