@@ -107,7 +107,7 @@ class BackpressureVecEnv(VecEnv):
 
 
 def _lane_infos(infos: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
-    """Spelled out, because dict(zip(...)) would take as long as the slot itself."""
+    """Make a dict for each lane. The keys are spelled out, since dict(zip(...)) takes as long as a slot."""
     lanes = [
         {
             "backlog": queued,

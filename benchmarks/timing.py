@@ -26,15 +26,17 @@ def stepper(env: Any, resets: bool = False) -> Callable[[], None]:
     return step
 
 
-def seconds_per_call(work: Mapping[str, tuple[Callable[[], object], int]]) -> dict[str, float]:
+def seconds_per_call(
+    work: Mapping[str, tuple[Callable[[], object], int]], clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """The best round of each (function, calls in a round). Rounds interleave, to meet the same noise."""
     best = dict.fromkeys(work, float("inf"))
     for _ in range(ROUNDS):
         for name, (call, calls) in work.items():
-            start = time.perf_counter()
+            start = clock()
             for _ in range(calls):
                 call()
-            best[name] = min(best[name], (time.perf_counter() - start) / calls)
+            best[name] = min(best[name], (clock() - start) / calls)
     return best
 
 

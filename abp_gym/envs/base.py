@@ -61,7 +61,7 @@ class EnvBase(KeepsSpec):
         return self._simulator.codec.decode(observation)
 
     def _all_queues(self) -> Floats:
-        """(L, n, K), a copy."""
+        """A copy of every lane's queues, (L, n, K)."""
         return self._simulator.queues.reshape(-1, *self.rates.shape).copy()
 
     def _draw(self, mode: str | None, lane: int = 0) -> Any:

@@ -16,7 +16,7 @@ from abp_gym.utils.checks import whole_number
 
 
 class BackpressureParallelEnv(EnvBase, ParallelEnv):
-    """See `abp_gym.parallel_env`."""
+    """A PettingZoo env in which each node is an agent. `abp_gym.parallel_env` makes and describes it."""
 
     metadata = BackpressureEnv.metadata | {"name": "backpressure_v0"}
 
@@ -55,7 +55,7 @@ class BackpressureParallelEnv(EnvBase, ParallelEnv):
 
     @property
     def queues(self) -> Floats:
-        """(n, K), a copy."""
+        """A copy of the queues, (n, K), in packets."""
         return self._env.queues
 
     def observation_space(self, agent: str) -> Box:

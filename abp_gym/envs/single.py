@@ -58,7 +58,7 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
 
     @property
     def queues(self) -> Floats:
-        """(n, K), a copy."""
+        """A copy of the queues, (n, K), in packets."""
         return self._all_queues()[0]
 
     def reset(

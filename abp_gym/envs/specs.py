@@ -15,7 +15,7 @@ from abp_gym.utils.checks import AssumptionWarning
 
 
 class PortableSpec(EnvSpec):
-    """Keeps its keywords as they were given. If JSON cannot hold them, it holds the scenario they make."""
+    """An EnvSpec whose JSON holds the whole scenario when the keywords themselves cannot be written."""
 
     def to_json(self) -> str:
         try:
@@ -28,7 +28,7 @@ class PortableSpec(EnvSpec):
 
 
 class KeepsSpec:
-    """Gymnasium sets an env's `spec` after making it."""
+    """A mixin that turns the spec which Gymnasium gives a new env into a `PortableSpec`."""
 
     _spec: EnvSpec | None = None
 

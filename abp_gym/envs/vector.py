@@ -75,7 +75,7 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
 
     @property
     def queues(self) -> Floats:
-        """(L, n, K), a copy."""
+        """A copy of every lane's queues, (L, n, K)."""
         return self._all_queues()
 
     def reset(
@@ -144,7 +144,7 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         self._slots_left = self._last_slot - int(self._simulator.slots.max())
 
     def _step_past_an_end(self, actions: Floats32, ended: Bools) -> Floats:
-        """Lanes that ended in the last step spend this one on their reset."""
+        """Step the lanes that are running, and reset those whose episode ended in the last step."""
         if self._autoreset is AutoresetMode.DISABLED:
             raise ResetNeeded(f"lane {ended.argmax()} has ended; reset it with options={{'reset_mask': ...}}")
         totals = self._simulator.step(actions, np.flatnonzero(~ended))
@@ -169,7 +169,7 @@ class BackpressureVectorEnv(EnvBase, VectorEnv):
         }
 
     def _infos(self, totals: Floats | list[Floats], present: Bools) -> dict[str, Any]:
-        """Gymnasium's layout: an array for each key, and under _key the lanes that have it."""
+        """Build infos as Gymnasium lays them out: an array for each key, and a mask of lanes under _key."""
         infos: dict[str, Any] = {}
         for row, (key, mask_key) in enumerate(self._info_keys):
             infos[key], infos[mask_key] = totals[row], present.copy()

@@ -51,7 +51,7 @@ class Evaluation:
 
     @property
     def backlog(self) -> float:
-        """The mean number of queued packets."""
+        """The mean number of packets that are queued or in flight."""
         return mean_estimate(self.queued.mean(axis=1)).value
 
     @property
@@ -69,15 +69,17 @@ class Evaluation:
 
     @property
     def delivered_share(self) -> float | None:
+        """The share of the arrivals that was delivered; None under the paper's dynamics."""
         return self._per_packet(self.delivered) if self.conserving else None
 
     @property
     def dropped_share(self) -> float | None:
+        """The share of the arrivals that full buffers dropped."""
         return self._per_packet(self.dropped)
 
     @property
     def flow_backlog(self) -> Floats:
-        """(K,) each flow's mean number of queued packets."""
+        """(K,) each flow's mean number of packets that are queued or in flight."""
         return self.flow_queued.mean(axis=0)
 
     @property
@@ -105,7 +107,7 @@ class Evaluation:
         return paired_ratio(self.undelivered.mean(axis=1), other.undelivered.mean(axis=1))
 
     def _flow_delays(self) -> Floats:
-        """(K, T + 1)"""
+        """(K, T + 1) each flow's packets by their delay, over all episodes."""
         if not self.conserving:
             return np.zeros((self.flow_queued.shape[1], 1))
         if self.delays is None:
@@ -142,7 +144,7 @@ def evaluate(
         slots: an episode's length. By default, the env's time limit, or a shorter trace's length.
         seed: the first episode's.
         deterministic: False lets the agent sample its actions, from generators seeded with the episode.
-        windows: the episode seeded s plays a trace from slot s x `slots`, and not from its start.
+        windows: the episode seeded s plays its traces from slot s x `slots`, and not from their start.
         order: "fifo" or "lifo", to follow the packets through queues served so, for `delay_quantile`.
     """
     inner = cores(env)
@@ -160,7 +162,7 @@ def evaluate(
 
 
 class _Tally:
-    """The meter of an Evaluation's arrays."""
+    """The meter that `evaluate` uses: it records each slot's totals, and sums each flow's over the slots."""
 
     def __init__(self, simulator: Simulator, slots: int, journal: Journal | None) -> None:
         self._simulator, self._slots, self._journal = simulator, slots, journal
@@ -204,6 +206,7 @@ class _Tally:
 
 
 def concatenate(parts: Sequence[Evaluation]) -> Evaluation:
+    """Join evaluations of one agent on different episodes into one."""
     columns = {field.name: [getattr(part, field.name) for part in parts] for field in fields(Evaluation)}
     conserving = bool(columns.pop("conserving")[0])
     known = {name: column for name, column in columns.items() if all(each is not None for each in column)}

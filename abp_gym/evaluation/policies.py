@@ -48,7 +48,10 @@ def as_predict(agent: Any) -> Predict:
 
 
 def _keywords_taken(function: Callable[..., Any], trust_any: bool) -> list[tuple[int, str]]:
-    """A callable's **keywords are not trusted, since a torch Module has them and passes them on."""
+    """Find which of `state`, `episode_start` and `deterministic` a function takes, with their places.
+
+    A **keywords parameter counts only with `trust_any`, since a torch Module has one and passes it on.
+    """
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:  # compiled code has no signature

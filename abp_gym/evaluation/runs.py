@@ -16,7 +16,7 @@ from abp_gym.utils.arrays import Floats
 
 
 class Meter(Protocol):
-    """Measures one episode in each of a simulator's lanes."""
+    """What `play` shows each slot to. It measures one episode in each of a simulator's lanes."""
 
     detail: bool  # whether it needs what moved on each link and was dropped from each queue
 
@@ -124,7 +124,10 @@ def _ended_early(slot: int, slots: int) -> ValueError:
 
 
 def _controls(env: Any) -> tuple[Callable[[int], Any], Callable[[Any], tuple[Any, Any]]]:
-    """`reset(seed)` to an observation, and `step(action)` to one and the lanes whose episode ended."""
+    """Give every kind of env the same two functions.
+
+    `reset(seed)` returns an observation, and `step(action)` an observation and the lanes that ended.
+    """
     if hasattr(type(env), "agent_iter"):
         raise ValueError("give a PettingZoo env in its parallel form, not the turn-based one")
     if hasattr(type(env), "env_method"):  # Stable-Baselines3's VecEnv

@@ -67,7 +67,7 @@ def observation_statistics(env: Any) -> list[Any]:
 
 @contextmanager
 def held(env: Any, slots: int) -> Iterator[None]:
-    """For a while, episodes last this many slots and normalisers learn nothing."""
+    """Set the env's time limits to this many slots and freeze its normalisers, until the block ends."""
     with ExitStack() as stack:
         for layer, name in _limits(env):
             stack.enter_context(replaced(layer, name, slots))

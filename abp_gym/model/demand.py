@@ -6,11 +6,11 @@ from abp_gym.utils.arrays import Floats, Ints
 
 
 class Medium(NamedTuple):
-    """What links that interfere share."""
+    """What the linear programs know of a wireless channel: which nodes are near, and how links vary."""
 
     offsets: Ints  # (n + 1,) into `near`
     near: Ints  # the nodes near each node, itself included
-    nominal: Floats  # (E,) capacities before fading and failures
+    nominal: Floats  # (E,) capacities before fading and failures; of a trace, the highest
     fading: float  # the deviation
     up: float  # the share of slots in which a link has not failed
 

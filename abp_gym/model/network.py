@@ -126,7 +126,7 @@ def checked_capacities(capacities: Any, network: Network) -> Floats:
 
 
 def aliases(network: Network) -> dict[Hashable, int]:
-    """Each id's node; none if an id is another node's label, since traffic could then mean either."""
+    """Map the file's node ids to indices. Empty if an id is another node's label, and so ambiguous."""
     labels = {str(node): i for i, node in enumerate(network.nodes)}
     clash = any(labels.get(name, i) != i for i, name in enumerate(network.ids))
     return {} if clash else {name: i for i, name in enumerate(network.ids)}
@@ -142,7 +142,7 @@ def node_number(label: object) -> int | None:
 
 
 def _as_tuple(label: Any) -> Any:
-    """JSON turns a label that is a tuple into a list."""
+    """Turn lists back into tuples, since JSON stores a label that is a tuple as a list."""
     return tuple(map(_as_tuple, label)) if isinstance(label, list) else label
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 class Totals(NamedTuple):
     """Sums over the network for one slot: floats for one lane, (L,) arrays for a batch."""
 
-    backlog: Any  # packets queued after the slot
+    backlog: Any  # packets queued or in flight after the slot
     arrived: Any
     delivered: Any
     dropped: Any
@@ -17,12 +17,12 @@ class Totals(NamedTuple):
 
 
 def _backlog(totals: Totals, longest_route: float) -> Any:
-    """A dropped packet goes on costing what a queued one does, whatever the horizon and discount."""
+    """Minus the backlog. A dropped packet goes on costing what a queued one does, at any discount."""
     return -(totals.backlog + totals.lost)
 
 
 def _progress(totals: Totals, longest_route: float) -> Any:
-    """A dropped packet gives back at least the hops that it gained."""
+    """The packet-hops gained. A dropped packet gives back at least the hops that it had gained."""
     return totals.progress - longest_route * totals.dropped
 
 

@@ -126,7 +126,7 @@ def _links_on_new_network(base: Scenario, network: Network) -> dict[str, Any]:
 
 
 def _process(arguments: dict[str, Any]) -> Switching | Bursty:
-    """A spec's JSON holds only the arguments, so they must tell which it is."""
+    """Make a Switching or a Bursty from a dict of its arguments, which is all that a spec's JSON holds."""
     kinds = [kind for kind in (Switching, Bursty) if arguments.keys() <= {each.name for each in fields(kind)}]
     if len(kinds) != 1:
         raise ValueError(f"arrivals must hold the arguments of a Switching or a Bursty, not {arguments!r}")

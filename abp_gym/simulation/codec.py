@@ -58,7 +58,7 @@ class Observation(_ObservationTuple):
 
 
 class Codec:
-    """The layout of one scenario's observations and actions."""
+    """Encodes one scenario's actions and decodes its observations."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._capacity = scenario.network.capacity
@@ -84,6 +84,7 @@ class Codec:
         return Box(np.zeros_like(high), high, dtype=np.float32)
 
     def encode(self, rates: Any, capacity: Any = None) -> Floats32:
+        """Turn rates (..., E, K) into flat actions, which are shares of this slot's capacities (..., E)."""
         rates = float_array("rates", rates)
         if rates.shape[-2:] != self._rates:
             raise ValueError(f"rates must have shape {self._rates}, not {rates.shape}")
@@ -108,6 +109,7 @@ class Codec:
         return capacity
 
     def decode(self, observation: Any) -> Observation:
+        """Turn a flat observation, or a batch of them, back into amounts of packets."""
         values = np.ascontiguousarray(observation, dtype=np.float32)
         if values.shape[-1] != self.observation_size:
             raise ValueError(
@@ -164,7 +166,7 @@ def observe(
 
 @compiled
 def _unpack(observations: Floats32, n: int, links: int, flows: int, unit: float) -> tuple[Any, ...]:
-    """The inverse of `observe`: an Observation's fields."""
+    """Split flat observations (L, size) into queues, arrivals, capacities and the first-slot flag."""
     lanes, cells = len(observations), n * flows
     queues, arrivals = np.empty((lanes, cells)), np.empty((lanes, cells))
     capacity, first = np.empty((lanes, links)), np.empty(lanes, np.bool_)

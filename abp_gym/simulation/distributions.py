@@ -113,7 +113,7 @@ def draw_from_tables(lanes: Ints, keys: Bits, slots: Ints, tables: Bits, rows: B
 
 
 def poisson_tables(means: Floats) -> tuple[Bits, Bits] | None:
-    """Arguments for `draw_from_tables`; None if the means are too many or too large for tables."""
+    """Build the alias tables and rows for `draw_from_tables`; None if the means are too many or too large."""
     distinct, rows = np.unique(means, return_inverse=True)
     largest = distinct[-1]
     if len(distinct) > _MAX_TABLES or largest > _MAX_TABLE_MEAN:

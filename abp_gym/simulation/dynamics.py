@@ -16,7 +16,10 @@ _TOTALS = len(Totals._fields)
 
 
 def unrolled_flows(flows: int) -> Sized:
-    """Unrolling the loops over flows costs a compilation, so only the default number gets it."""
+    """Return the argument by which the kernels unroll their loops over flows, or () for plain loops.
+
+    Each unrolled number costs a compilation, so only the default number of flows gets one.
+    """
     return (0,) * flows if flows == 5 else ()
 
 
@@ -56,7 +59,7 @@ def bid(
     conserving: bool,
     queues: Floats,
 ) -> None:
-    """The total rate asked of each link on which something would move, and 0 for the others."""
+    """Write the total rate asked of each link on which something would move, and 0 for the rest."""
     flows, cells = len(unrolled) or actions.shape[1] // len(links), queues.shape[1]
     zero, q = zero_for(group_size), carve(space, group_size, 0)
     asked, shares = carve(space, group_size, cells), carve(space, group_size, cells + len(links))

@@ -41,7 +41,7 @@ class Scheduler:
 
 
 def medium(scenario: Scenario) -> tuple[Links, Links, Links]:
-    """The last arguments of `skip_conflicts`."""
+    """Return the links and the nodes near each node, as the last three arguments of `skip_conflicts`."""
     links, offsets, near = (
         part.astype(np.uint32) for part in (scenario.network.links, *near_nodes(scenario))
     )

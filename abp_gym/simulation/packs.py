@@ -1,10 +1,27 @@
-"""Packs: a number from each of several lanes, held in one vector register.
+"""SIMD across lanes: a *pack* is one number from each of several lanes, held in one vector register.
 
-A kernel that is written for one lane's numbers runs unchanged on packs, since `+ - * / >`, `min` and
-`max` act on each lane by itself. So each lane keeps its order of operations, and its results to the
-bit. A *group* is the tuple of lanes that run together. For a group of one, a pack is a plain float.
+A kernel that is written for one lane's numbers runs unchanged on packs, since `+ - * / >`, `min` and `max`
+act on each lane by itself. So each lane keeps its order of operations, and its results to the bit. A *group*
+is the tuple of lanes that run together. For a group of one, a pack is a plain float.
 
-This is written with Numba's extension API, and the functions are for use inside compiled code.
+This kernel caps every queue at 10, for eight lanes at a time if `group_size` is a tuple of eight:
+
+    @compiled
+    def cap(lanes, space, group_size, queues):        # space = workspace(queues.shape[1], WIDTH)
+        q = carve(space, group_size, 0)               # q[i] is a pack
+        for first in range(0, len(lanes), len(group_size)):
+            group = group_at(lanes, first, group_size)  # such as (8, 9, ..., 15)
+            gather(queues, group, q)                  # q[i] = queues[group, i]
+            for i in range(queues.shape[1]):
+                q[i] = min(q[i], 10.0)                # one instruction for all eight lanes
+            scatter(queues, group, q)                 # queues[group, i] = q[i]
+
+Those functions, and `zero_for`, are all that a kernel needs to know. Each is a Numba intrinsic: its body
+runs at compile time, is given the arguments' types, and returns a signature and a function that emits LLVM
+code. The lambda above each says in plain Python what it does for one lane. The rest of the file makes
+`gather` and `scatter` quick, by transposing tiles of 8 lanes x 8 columns in registers, and defines the
+arithmetic.
+
 Numba notices changes only in a kernel's own file, so empty its cache after changing this one.
 """
 
@@ -42,13 +59,13 @@ def _intrinsic(for_one_lane: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def workspace(packs: int, width: int) -> Floats:
-    """Memory for `carve`, with room to align it."""
+    """Allocate scratch memory for this many packs of `width` lanes, with room for `carve` to align it."""
     return np.zeros(packs * width + WIDTH)
 
 
 @_intrinsic(lambda space, group, start: space[start:])
 def carve(_: Any, space: Any, group: Any, start: Any) -> Any:
-    """The packs of a `workspace` from number `start` on, for groups of this one's length."""
+    """View a `workspace` as packs of `len(group)` lanes, from pack number `start` on."""
     result = types.CPointer(_pack_of(group))
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -62,7 +79,7 @@ def carve(_: Any, space: Any, group: Any, start: Any) -> Any:
 
 @_intrinsic(lambda group: 0.0)
 def zero_for(_: Any, group: Any) -> Any:
-    """A pack of zeros, for groups of this one's length."""
+    """Return a pack of `len(group)` zeros."""
     result = _pack_of(group)
     return result(group), lambda context, *_: context.get_constant_null(result)
 
@@ -120,17 +137,23 @@ def scatter(_: Any, rows: Any, group: Any, packs: Any) -> Any:
 
 
 def _over_columns(move: Callable[..., None]) -> Callable[..., None]:
-    """Emit `move` for square tiles of columns as far as they go, and then for single columns."""
+    """Make the code generator of a loop over an array's columns, which `gather` and `scatter` share.
+
+    It emits `move(builder, a pointer into each lane's row, a pointer to the packs, columns)` for WIDTH
+    columns at a time as far as they go, and then for single columns.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         kind, lanes = signature.args[0], cgutils.unpack_tuple(builder, values[1])
         array = context.make_array(kind)(context, builder, values[0])
         columns = builder.extract_value(array.shape, 1)
         zero = columns.type(0)
-        tiled = builder.and_(columns, columns.type(-WIDTH)) if len(lanes) > 1 and kind.layout == "C" else None
-        for start, stop, step in (
-            [(zero, tiled, WIDTH), (tiled, columns, 1)] if tiled else [(zero, columns, 1)]
-        ):
+        tiled = len(lanes) > 1 and kind.layout == "C"
+        loops = [(zero, columns, 1)]
+        if tiled:
+            last_tile_end = builder.and_(columns, columns.type(-WIDTH))
+            loops = [(zero, last_tile_end, WIDTH), (last_tile_end, columns, 1)]
+        for start, stop, step in loops:
             with cgutils.for_range_slice(builder, start, stop, columns.type(step)) as (column, _):
                 cells = [cgutils.get_item_pointer(context, builder, kind, array, [i, column]) for i in lanes]
                 if step == WIDTH:
@@ -155,20 +178,22 @@ def _fetch_ahead(builder: Any, cells: list[Any], columns: Any) -> None:
 
 
 def _entry(builder: Any, pack: Any, lane: int) -> Any:
+    """Point to one lane's number in a pack."""
     return builder.gep(builder.bitcast(pack, _DOUBLE.as_pointer()), [_INDEX(lane)])
 
 
 def _run(builder: Any, cell: Any) -> Any:
-    """A pointer to WIDTH numbers in a row, from this one on."""
+    """Point to the WIDTH numbers of a row that start at this cell, as one vector."""
     return builder.bitcast(cell, ir.VectorType(cell.type.pointee, WIDTH).as_pointer())
 
 
 def _shuffled(builder: Any, one: Any, other: Any, picks: list[int]) -> Any:
+    """Make a vector of the entries `picks` of two vectors laid end to end."""
     return builder.shuffle_vector(one, other, ir.VectorType(_INDEX, WIDTH)(picks))
 
 
 def _transposed(builder: Any, tile: list[Any]) -> list[Any]:
-    """Swap the blocks off the diagonal, of size 1, then 2, then 4."""
+    """Transpose WIDTH vectors of WIDTH numbers, by swapping off-diagonal blocks of size 1, 2 and 4."""
     for size in (2**power for power in range(WIDTH.bit_length() - 1)):
         upper = [i + WIDTH - size if i & size else i for i in range(WIDTH)]
         picks = {0: upper, size: [i + size for i in upper]}
@@ -191,6 +216,7 @@ def _define(function: Any, emit: Callable[..., Any]) -> None:
 
 
 def _spread(builder: Any, number: Any) -> Any:
+    """Broadcast a float to every lane."""
     first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
     return _shuffled(builder, first, first, [0] * WIDTH)
 

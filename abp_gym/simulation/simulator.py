@@ -138,7 +138,7 @@ class Simulator:
     def _run(
         self, lanes: Ints, space: Floats, actions: Floats32, totals: Floats, moved: Floats, dropped: Floats
     ) -> None:
-        """One thread's part of a slot."""
+        """Run a slot in the lanes that one thread was given, with that thread's scratch memory."""
         if self._channels:
             self._channels.check_recorded(lanes, self.slots)
         self._source.draw(lanes, self.slots, self.arrivals)
@@ -172,7 +172,7 @@ class Simulator:
         return self._channels.nodes.positions[lane] if self._channels and self._channels.nodes else None
 
     def observe(self) -> Floats32:
-        """New observations (L, size)."""
+        """Return every lane's flat observation, (L, size), in a new array."""
         out = np.empty(self._observations_shape, np.float32)
         observe(out, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit)
         if self.codec.relays:
@@ -202,7 +202,7 @@ class Simulator:
                 self._channels.keys[:] = keys[:, 2]
 
     def __getstate__(self) -> tuple[dict[str, Any], Bits | None]:
-        """What a copy does is not told to this one's listeners."""
+        """Leave the listeners out of a copy, and give it keys of its own if `copy_keys` is set."""
         recorded = isinstance(self.scenario.arrivals, np.ndarray) or self.scenario.capacities is not None
         if recorded and self.copy_keys is not None:
             warnings.warn(
@@ -220,4 +220,5 @@ class Simulator:
         return copy.deepcopy(self)  # a shallow copy would share this one's keys, and redraw them
 
     def reward(self, totals: Totals) -> Any:
+        """The scenario's reward for a slot's totals, divided by the total mean arrival rate."""
         return self._reward(totals, self._longest_route) / self._total_rate

@@ -80,7 +80,7 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_in_place(function: Function) -> Function:
-    """Like `compiled`, for a function that makes no array. Each array argument then costs half as much."""
+    """Compile and cache a function that allocates no array, so that passing it arrays costs half as much."""
     return _cached(function, _OPTIONS | {"_nrt": False} if _SHORT_CUTS else _OPTIONS)
 
 
@@ -115,5 +115,5 @@ def in_threads(function: Callable[..., None], calls: Sequence[Sequence[Any]]) ->
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process: a forked child inherits its parent's pool, but not the threads."""
+    """Return this process's thread pool. A forked child inherits its parent's, but without the threads."""
     return ThreadPoolExecutor(max(_THREADS - 1, 1))

@@ -4,17 +4,17 @@ import math
 
 
 def plain(text: object) -> str:
-    """One line, with control characters spelled out so that a terminal does not obey them."""
+    """Return the text on one line, with control characters spelled out so that no terminal obeys them."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
 
 
 def plot_text(text: object) -> str:
-    """Matplotlib reads text between dollar signs as mathematics."""
+    """Escape text for Matplotlib, which reads what lies between dollar signs as mathematics."""
     return plain(text).replace("$", r"\$")
 
 
 def amount(value: float, like: float | None = None) -> str:
-    """With the decimals that give `like`, by default the value itself, three significant digits."""
+    """Format a number with the decimals that give `like`, by default itself, three significant digits."""
     size = abs(value if like is None else like)
     if 0 < size < 1e-4:
         return f"{value:.3g}"

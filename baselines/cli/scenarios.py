@@ -35,7 +35,7 @@ SCENARIO_FLAGS = tuple(dict.fromkeys(_SWEPT + _PLAIN + _OTHERS))
 
 
 class _Flows(Action):
-    """One flag with two meanings, which may both be given."""
+    """Parses `--flows N`, the number of flows, and a bare `--flows`, which lists them. Both may be given."""
 
     def __call__(self, parser: ArgumentParser, options: Namespace, count: Any, _: Any = None) -> None:
         vars(options).update({"list_flows": True} if count is None else {"flows": count})
@@ -98,7 +98,7 @@ def scenario_flags(parser: ArgumentParser, several: bool = False) -> None:
 
 
 def one_scenario(options: Namespace) -> tuple[str, Scenario]:
-    """A title, and the scenario. Flags override the id's keywords, and those override the file's."""
+    """Return a title and the flags' scenario. Flags override the id's keywords, and those the file's."""
     from abp_gym import Failures, fibre_latency, make_scenario
     from abp_gym.envs import IDS
     from abp_gym.utils import one_of
@@ -156,7 +156,7 @@ def all_scenarios(options: Namespace) -> dict[str, Scenario]:
 
 
 def _title(options: Namespace, env: str) -> str:
-    """Names every change to the id, so that no table passes for the id's own results."""
+    """Name the id and every flag that changes it, so that no table passes for the id's own results."""
     words = [name for name in (options.scenario, options.env) if name] or [env]
     for flag in SCENARIO_FLAGS[2:]:
         if (value := getattr(options, flag)) is not None:
@@ -183,7 +183,7 @@ def _number_or_text(text: str | None) -> float | str | None:
 
 
 def _arrivals(options: Namespace, inherited: Any) -> Any:
-    """None if the flags leave the arrivals as they are."""
+    """Return the `arrivals` keyword that the flags give, or None if they leave the arrivals as they are."""
     from abp_gym import Bursty, Switching
     from abp_gym.model import NAMED_ARRIVALS
     from baselines.experiments.references import ImportedProcess, is_reference
