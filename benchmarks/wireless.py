@@ -1,13 +1,9 @@
-"""The table in docs/wireless.md; with a file's name, its picture too. Takes about a minute."""
-
-import sys
-from dataclasses import replace
+"""The table in docs/wireless.md. Takes about a minute."""
 
 import numpy as np
-from matplotlib.image import imsave
 
 from abp_gym import BackpressureEnv, Scenario, evaluate, random_wireless_scenario
-from baselines import BiasedBP, make_agent
+from baselines import make_agent
 
 AGENTS = ("bp", "softbp", "abp", "stable-abp", "sp-bp", "biased-bp", "shortest-path", "ecmp")
 CASES = ((20, "node", None), (50, "node", None), (20, "node", 0.6), (20, "two-hop", 0.6))
@@ -19,19 +15,7 @@ def delay(name: str, scenario: Scenario, seed: int) -> float:
     return evaluate(make_agent(name, env), env, episodes=1, slots=SLOTS, seed=seed).delay
 
 
-def draw(path: str) -> None:
-    """An agent that ignores interference, so that the env has links to silence."""
-    scenario = random_wireless_scenario(100, load=0.5)
-    env = BackpressureEnv(scenario=scenario, render_mode="rgb_array")
-    agent, (seen, _) = BiasedBP(replace(scenario, interference=None)), env.reset(seed=0)
-    for _ in range(40):
-        seen = env.step(agent.predict(seen)[0])[0]
-    imsave(path, np.asarray(env.render()))
-
-
 def main() -> None:
-    if sys.argv[1:]:
-        draw(sys.argv[1])
     print(f"| Nodes | Rule | Load | Hops | {' | '.join(f'`{name}`' for name in AGENTS)} |")
     print("|--:|---|" + "--:|" * (2 + len(AGENTS)))
     for nodes, rule, load in CASES:

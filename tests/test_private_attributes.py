@@ -98,7 +98,7 @@ RELIED_ON = [
         "unpack_tuple for_range_slice get_item_pointer",
         "simulation/packs.py",
     ),
-    ("numba.core.event", module("numba.core.event"), "Listener register", "cli/main.py"),
+    ("numba.core.event", module("numba.core.event"), "Listener install_listener", "cli/main.py"),
 ]
 
 

@@ -73,7 +73,8 @@ class BackpressureEnv(EnvBase, gym.Env[Floats32, Floats32]):
     def step(self, action: Floats32) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         actions = checked_actions(action, (simulator.codec.action_size,))
-        totals = Totals._make(simulator.step(actions[None], simulator.lanes).ravel().tolist())
+        sums = simulator.step(actions[None], simulator.lanes).ravel().tolist()
+        totals = tuple.__new__(Totals, sums)  # Totals._make would add 2% to a step
         if self.render_mode == "human":
             self.render()
         backlog, arrived, delivered, dropped, silenced, _, _ = totals

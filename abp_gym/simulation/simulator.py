@@ -176,7 +176,7 @@ class Simulator:
         out = np.empty(self._observations_shape, np.float32)
         observe(out, self.queues, self.arrivals, self.capacity, self.slots, self.codec.unit)
         if self.codec.relays:
-            out[:, self.codec.in_flight] = self.in_flight * (1 / self.codec.unit)
+            np.multiply(self.in_flight, 1 / self.codec.unit, out=out[:, self.codec.in_flight])
         return out
 
     def record(self, slots: int) -> tuple[Floats, Floats]:

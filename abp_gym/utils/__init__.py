@@ -6,6 +6,7 @@ from abp_gym.utils.compilation import compiled, inlined
 from abp_gym.utils.crashes import describe_crash, is_users_file
 from abp_gym.utils.labels import aligned, amount, plain, plot_text
 from abp_gym.utils.limits import check_limit
+from abp_gym.utils.versions import versions
 
 __all__ = [
     "Bools",
@@ -27,5 +28,6 @@ __all__ = [
     "plot_text",
     "positive",
     "require",
+    "versions",
     "whole_number",
 ]

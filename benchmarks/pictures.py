@@ -1,0 +1,33 @@
+"""Draw the manual's pictures of the env into a folder: `pictures.py docs`."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.image import imsave
+
+from abp_gym import BackpressureEnv, Scenario, make_scenario, random_wireless_scenario
+from baselines import make_agent
+
+
+def frame(scenario: Scenario, name: str, slots: int, assumed: Scenario | None = None) -> np.ndarray:
+    """The picture after this many slots of the named agent, which is built for `assumed` if that is given."""
+    env = BackpressureEnv(scenario=scenario, render_mode="rgb_array")
+    agent, (seen, _) = make_agent(name, assumed or scenario), env.reset(seed=0)
+    for _ in range(slots):
+        seen = env.step(agent.predict(seen)[0])[0]
+    return env.render()
+
+
+def main(folder: Path) -> None:
+    long_haul = frame(make_scenario("abp_gym:long-haul"), "graph-router", 46)
+    mobile = frame(make_scenario("abp_gym:mobile"), "distance-vector", 60)
+    imsave(folder / "network.png", np.hstack([long_haul, mobile]))
+    # An agent that ignores interference, so that the env has links to silence.
+    radios = random_wireless_scenario(100, load=0.5)
+    imsave(folder / "wireless.png", frame(radios, "biased-bp", 40, replace(radios, interference=None)))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
