@@ -15,15 +15,22 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        include:
-          - python: "3.11"
-          - python: "3.13"
-          - python: "3.11"
-            pins: gymnasium==1.1.0
+        python: ["3.11", "3.13"]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
           cache: pip
-      - run: bash .ci/run ${{ matrix.pins }}
+      - run: bash .ci/run
+
+  oldest:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+      - run: bash .ci/oldest

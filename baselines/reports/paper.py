@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from abp_gym import Scenario
 from abp_gym.rendering import NetworkPicture
 from abp_gym.utils import Floats, Ints
-from baselines.reports.plots import finish, new_figure, save, style
+from baselines.reports.plots import finish, new_figure, readable, save, style
 
 Series = Mapping[str, Floats]
 
@@ -89,7 +89,7 @@ def _draw_backlogs(series: Series, title: str, path: Path) -> None:
     for agent, backlog in series.items():
         low, median, high = np.percentile(backlog, [10, 50, 90], axis=0)
         slots = np.arange(1, len(median) + 1)
-        axes.plot(slots, median, label=agent, linewidth=1.2, **style(agent))
+        axes.plot(slots, median, label=readable(agent), linewidth=1.2, **style(agent))
         axes.fill_between(slots, low, high, color=style(agent)["color"], alpha=0.15, linewidth=0)
     axes.set(xlabel="slot", ylabel="backlog (median, 10th to 90th percentile)", title=title)
     finish(axes)
@@ -101,7 +101,7 @@ def _draw_priorities(priorities: Series, path: Path) -> None:
     panels = figure.subplots(len(priorities), sharex=True)
     for axes, (agent, by_node) in zip(panels, priorities.items(), strict=True):
         axes.plot(by_node, linewidth=0.7, alpha=0.8, **style(agent))
-        axes.set_ylabel(agent)
+        axes.set_ylabel(readable(agent))
         finish(axes, legend=False)
     panels[0].set_title("The first flow's multipliers under switching arrivals, a line for each node")
     panels[-1].set_xlabel("slot")
