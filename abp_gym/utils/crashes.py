@@ -21,6 +21,6 @@ def is_users_file(path: str) -> bool:
 def describe_crash(error: BaseException) -> str:
     """Give an exception's type, its message and its place: the user's last line that ran, if there is one."""
     frames = traceback.extract_tb(error.__traceback__)
-    what = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
+    what = f"{type(error).__name__}: {error}".strip().removesuffix(":")
     places = [frame for frame in frames if is_users_file(frame.filename)] or frames
     return f"{what} at {places[-1].filename}, line {places[-1].lineno}" if places else what

@@ -7,12 +7,11 @@ import numpy as np
 from abp_gym import BackpressureEnv, Scenario, make_scenario, random_scenario
 from abp_gym.evaluation import play
 from abp_gym.files import write_document, write_whole
-from abp_gym.utils import Floats, aligned
+from abp_gym.utils import Floats, aligned, versions
 from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.experiments.jobs import Job
 from baselines.experiments.workers import Workers, run_jobs
 from baselines.reports import paper
-from baselines.reports.results import versions
 from baselines.reports.tables import markdown_table
 
 _FORMAT = 1

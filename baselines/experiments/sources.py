@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import abp_gym
+from abp_gym.utils import versions
 from baselines.experiments.jobs import Job
 from baselines.experiments.lookup import agent_files, is_self_contained
 from baselines.experiments.references import users_modules
-from baselines.reports.results import versions
 
 
 def digest(*contents: bytes) -> str:

@@ -73,9 +73,6 @@ def run_jobs(jobs: Iterable[Job], workers: Workers) -> dict[Job, JobResult]:
     return done
 
 
-run_tasks = run_jobs
-
-
 def _warn(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(note, AssumptionWarning, stacklevel=3)

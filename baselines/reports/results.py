@@ -1,19 +1,16 @@
 """A comparison's results, and their JSON document. docs/stored-files.md gives the format."""
 
 import math
-import platform
 from dataclasses import dataclass
-from importlib import metadata
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import abp_gym
 from abp_gym import Evaluation, Scenario, Stability
 from abp_gym.evaluation import LONG_EPISODES, Estimate, mean_estimate, paired_ratio
 from abp_gym.model import knows_load
 from abp_gym.scenarios import to_document
-from abp_gym.utils import Floats
+from abp_gym.utils import Floats, versions
 
 Document = dict[str, Any]
 
@@ -58,16 +55,6 @@ def known_load(scenario: Scenario) -> float | None:
     """The scenario's load, or None if finding it would be slow."""
     small = len(scenario.network.links) * len(scenario.destinations) <= _MAX_UNASKED_LP
     return scenario.load if small or knows_load(scenario) else None
-
-
-def versions() -> dict[str, str]:
-    found = {"abp-gym": abp_gym.__version__, "python": platform.python_version()}
-    for package in ("gymnasium", "numpy", "scipy", "highspy", "numba", "stable-baselines3", "torch"):
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-    return found
 
 
 def results_document(comparison: Comparison) -> Document:
