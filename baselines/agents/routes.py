@@ -3,7 +3,7 @@
 import numpy as np
 
 from abp_gym import Scenario
-from abp_gym.model.routes import shortest_distances, shortest_routes
+from abp_gym.model import shortest_distances, shortest_routes
 from abp_gym.utils import Bools, Floats
 
 

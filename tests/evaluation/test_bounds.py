@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from abp_gym import clairvoyant_bound, evaluate, make_scenario, random_scenario, random_wireless_scenario
 from abp_gym.evaluation.bounds import Program, choose_method
-from abp_gym.evaluation.bounds.foresight import Foresight
+from abp_gym.evaluation.bounds.known import KnownEpisode
 from abp_gym.evaluation.bounds.prices import SoftDual
 from baselines import make_agent
 from baselines.agents.catalogue import CATALOGUE
@@ -97,7 +97,7 @@ def test_the_bound_from_prices_is_close_to_the_exact_one(keywords):
     "keywords", [{"failures": {"up": 3, "down": 2}}, {"interference": "node"}, {"dynamics": "paper"}]
 )
 def test_the_soft_bounds_gradient_is_load_less_capacity(keywords):
-    dual = SoftDual(Foresight(make_scenario(**keywords), seed=0, slots=5))
+    dual = SoftDual(KnownEpisode(make_scenario(**keywords), seed=0, slots=5))
     point, direction = np.random.default_rng(0).uniform(0, 3, (2, *dual.scale.shape))
     above, below = (dual.loss(point + step * direction, 0.3)[0] for step in (1e-4, -1e-4))
     assert (above - below) / 2e-4 == pytest.approx(np.vdot(dual.loss(point, 0.3)[1], direction), rel=1e-6)

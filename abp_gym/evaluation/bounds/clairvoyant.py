@@ -3,11 +3,11 @@
 from typing import Any
 
 from abp_gym.evaluation.bounds.exact import best_backlog
-from abp_gym.evaluation.bounds.foresight import Foresight
+from abp_gym.evaluation.bounds.known import KnownEpisode
 from abp_gym.evaluation.bounds.prices import priced_total, steps_per_slot
 from abp_gym.evaluation.traces import episode_slots
-from abp_gym.evaluation.wrapping import time_limit
-from abp_gym.model.scenario import Scenario, scenario_of
+from abp_gym.evaluation.wrapping import shared_scenario, time_limit
+from abp_gym.model.scenario import Scenario
 from abp_gym.utils.arrays import Floats
 from abp_gym.utils.checks import one_of
 
@@ -53,10 +53,10 @@ def clairvoyant_bound(
     Returns:
         A float, whose `method` says which was used. If exact, its `curve` is the backlog in each slot.
     """
-    scenario = scenario_of(env)
+    scenario = shared_scenario(env)
     slots = episode_slots(scenario, slots, time_limit(env))
     chosen = choose_method(scenario, slots, method)
-    episode = Foresight(scenario, seed, slots)
+    episode = KnownEpisode(scenario, seed, slots)
     if chosen == "exact":
         try:
             curve = best_backlog(episode)

@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from abp_gym.evaluation.bounds.foresight import Foresight
+from abp_gym.evaluation.bounds.known import KnownEpisode
 from abp_gym.evaluation.bounds.program import Program
+from abp_gym.model import links_change
 from abp_gym.utils.arrays import Floats
 
 _TOLERANCE = 1e-6
 
 
-def best_backlog(episode: Foresight) -> Floats:
+def best_backlog(episode: KnownEpisode) -> Floats:
     """(T,) the backlog along a plan with the least sum. ValueError if the solver's answer is not proved."""
     scenario, arrivals, unit = episode.scenario, episode.arrivals, _unit(episode)
     capacity = episode.capacity / unit
-    program = Program(scenario, capacity, np.ones(arrivals.shape))
+    live = capacity > 0 if links_change(scenario) else None
+    program = Program(scenario, capacity, np.ones(arrivals.shape), live=live, sets=episode.sets)
     solver = program.solver()
     # Under interference the sets are limit enough, and so they take all of the price.
     limits = np.where(capacity > 0, np.inf, 0.0) if scenario.interference else capacity
@@ -31,7 +33,7 @@ def best_backlog(episode: Foresight) -> Floats:
     return backlog
 
 
-def _unit(episode: Foresight) -> float:
+def _unit(episode: KnownEpisode) -> float:
     """A power of two that lifts the small amounts above the solver's absolute tolerance of 1e-7.
 
     It leaves the largest arrival below 1e7, where rounding errors would reach that tolerance.

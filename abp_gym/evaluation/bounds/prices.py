@@ -7,9 +7,9 @@ import numpy as np
 from tqdm import tqdm
 
 from abp_gym.evaluation.bounds.descent import descend, dot
-from abp_gym.evaluation.bounds.foresight import Foresight
+from abp_gym.evaluation.bounds.known import KnownEpisode
 from abp_gym.evaluation.bounds.passes import Passes
-from abp_gym.model.scenario import Scenario, finite_hops
+from abp_gym.model.scenario import Scenario, finite_hops, links_change
 from abp_gym.utils.arrays import Floats
 
 _TEMPERATURES = (1.0, 0.3, 0.1, 0.03, 0.01)
@@ -22,7 +22,7 @@ def steps_per_slot(scenario: Scenario) -> int:
     return 1 if scenario.dynamics == "conserving" else 2 * int(finite_hops(scenario).max()) + 1
 
 
-def priced_total(episode: Foresight, progress: bool = False) -> float:
+def priced_total(episode: KnownEpisode, progress: bool = False) -> float:
     """A lower bound on the sum of every router's backlogs, whether or not the search converges."""
     dual = SoftDual(episode)
     scaled = np.zeros(dual.scale.shape)
@@ -48,15 +48,16 @@ class SoftDual:
         scale: (T, S) prices = scale * temperature * variables, which brings the curvature near 1.
     """
 
-    def __init__(self, episode: Foresight) -> None:
+    def __init__(self, episode: KnownEpisode) -> None:
         scenario, slots = episode.scenario, len(episode.arrivals)
         self._episode, self._steps = episode, steps_per_slot(scenario)
         self._passes = Passes(scenario, np.tile(np.arange(self._steps) == self._steps - 1, slots) * 1.0)
         self._joining = np.zeros(self._passes.values[1:].shape)
         self._joining[:: self._steps] = episode.joining
         # A soft minimum rewards having many choices. This toll offsets it, so that packets do not wander.
+        present = episode.capacity if links_change(scenario) else np.ones((1, len(scenario.network.links)))
         senders = scenario.network.links[:, 0]
-        self._choice = np.log(np.bincount(senders)[senders])
+        self._choice = np.log([np.bincount(senders, each > 0)[senders].clip(min=1) for each in present])
         live, time = episode.busy(episode.capacity), episode.busy(np.ones(episode.capacity.shape))
         self.scale = np.sqrt(np.divide(live, time, out=np.zeros(time.shape), where=time > 0))
 

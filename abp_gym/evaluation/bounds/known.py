@@ -4,17 +4,18 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from abp_gym.evaluation.bounds.passes import cheapest_total
-from abp_gym.model import conflict_sets, mean_demand
+from abp_gym.model import conflict_sets, latencies, mean_demand
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.simulator import Simulator
 from abp_gym.utils.arrays import Floats
 from abp_gym.utils.checks import whole_number
 
 
-class Foresight:
-    """All that no action changes in an episode of T slots.
+class KnownEpisode:
+    """The arrivals and capacities of an episode of T slots, which no action changes.
 
-    A price is that of a whole slot of a set of links that conflict. A wired link is a set of its own.
+    Its methods turn prices into a bound. There is a price for each slot and each of S sets of links that
+    conflict, for the use of the whole slot. A wired link is a set of its own.
 
     Attributes:
         arrivals: (T, n, K).
@@ -51,11 +52,12 @@ class Foresight:
         return by_link @ self.sets.T if self.scenario.interference else by_link
 
     def bound(self, prices: Floats) -> float:
-        """No router's backlogs add up to less than this, whatever the prices (T, S) >= 0.
+        """Turn any prices (T, S) >= 0 into a total that no router's backlogs add up to less than.
 
         Each packet pays at least its cheapest route's slots and tolls, and a router that keeps within the
         capacities pays at most the prices' sum in tolls.
         """
         links, destinations = self.scenario.network.links, self.scenario.destinations
-        paid = cheapest_total(links, destinations, self.arrivals, self.tolls(prices), self.instant)
+        latency, tolls = np.array(latencies(self.scenario)), self.tolls(prices)
+        paid = cheapest_total(links, latency, destinations, self.arrivals, tolls, self.instant)
         return paid - float(prices.sum())
