@@ -22,7 +22,7 @@ from abp_gym.utils.arrays import Floats
 _TRUSTED = 1e-5  # the largest relative error that an answer may have
 _LARGE = 8000  # links x flows, above which column generation is tried first
 _PATIENCE = 3.0  # seconds
-_PRECISE = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_PRECISE: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
 class Headroom(NamedTuple):
@@ -105,7 +105,7 @@ def _maximise_factor(demand: Demand) -> tuple[float, Floats]:
         limits=Rows(scipy.sparse.block_array(blocks), np.hstack(right), np.hstack(units)),
     )
     for method, bounded in (("highs-ipm", False), ("highs-ipm", True), ("highs-ds", True)):
-        answer = solve(program, bounded, method=method, options=_PRECISE)
+        answer = solve(program, bounded, method=method, **_PRECISE)
         if answer and answer.error < _TRUSTED:
             on_links = answer.prices[: count * (len(limits) - bool(demand.medium))].reshape(-1, count)
             paid = on_links.sum(axis=0) * (matrices.use @ answer.x[:factor_at])
@@ -151,7 +151,7 @@ def _cheapest_flows(demand: Demand, factor: float) -> Floats:
     answer = solve(_in_one_unit(fitted, matrices.upper))
     if answer and _carries(demand, offered, answer.x.reshape(shape)):
         return answer.x.reshape(shape)
-    if answer := solve(fitted, options=_PRECISE):
+    if answer := solve(fitted, **_PRECISE):
         flows = answer.x.reshape(shape)
         left = _unrouted(demand, offered, flows).clip(min=0)
         while left.any():  # what was too small for the solver to see takes the widest routes

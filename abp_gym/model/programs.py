@@ -4,11 +4,14 @@ HiGHS's tolerances are absolute, and it drops entries below 1e-9. So every varia
 and the answer is checked.
 """
 
+import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # which imports its slow parts on first use
 
+from abp_gym.model.highs import interruptible
 from abp_gym.utils.arrays import Floats
 
 _ROUNDING = 1e-11  # of a long sum, relative to its terms
@@ -40,8 +43,10 @@ class Answer(NamedTuple):
     error: float  # the rows' misses, in their units, plus the share by which the cost may be too high
 
 
-def solve(program: ScaledProgram, bounded: bool = True, **settings: Any) -> Answer | None:
-    """Solve a program, or give None if the solver finds no answer. `settings` go to SciPy's `linprog`.
+def solve(
+    program: ScaledProgram, bounded: bool = True, method: str = "highs", **options: Any
+) -> Answer | None:
+    """Solve a program, or give None if the solver finds no answer. The method and options are `linprog`'s.
 
     `bounded` tells the solver of `most`, which is slower, but keeps huge flows off needless loops.
     """
@@ -53,7 +58,10 @@ def solve(program: ScaledProgram, bounded: bool = True, **settings: Any) -> Answ
     most = np.divide(program.most, units, out=np.zeros_like(units), where=units > 0)
     upper = 2 * most if bounded else np.where(most > 0, np.inf, 0.0)  # slack, so that prices fall on rows
     bounds = np.column_stack([np.zeros_like(most), upper])
-    result = scipy.optimize.linprog(cost, a_ub, b_ub, a_eq, b_eq, bounds, **settings)
+    # SciPy passes `threads` on to HiGHS, with a warning. A filter that stays is safe among threads.
+    warnings.filterwarnings("ignore", r"Unrecognized options detected: \{'threads': 1\}")
+    linprog = partial(scipy.optimize.linprog, method=method, options=options | {"threads": 1})
+    result = interruptible(lambda: linprog(cost, a_ub, b_ub, a_eq, b_eq, bounds))
     if not result.success:
         return None
     x, values, prices = np.maximum(result.x, 0), result.eqlin.marginals, -result.ineqlin.marginals.clip(max=0)

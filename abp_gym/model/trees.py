@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # which imports its slow parts on first use
 
 from abp_gym.model.demand import Demand
+from abp_gym.model.highs import new_solver, run_solver
 from abp_gym.model.routes import shortest_routes
 from abp_gym.model.sizes import or_one
 from abp_gym.utils.arrays import Floats
@@ -70,15 +71,12 @@ class _MasterProgram:
     """
 
     def __init__(self, columns: Floats) -> None:
-        import highspy
-
         self._flows, links = columns.shape
         self.utilisation, self.prices = columns.sum(axis=0), np.zeros(links)  # (E,) each, of the last mix
         self._unit = self.utilisation.max()
         self._columns = scipy.sparse.csr_array((0, links))
         self._limited = np.zeros(0, dtype=np.int64)  # the links that have a row
-        self._solver = highspy.Highs()
-        self._solver.setOptionValue("output_flag", False)
+        self._solver = new_solver()
         self._solver.setOptionValue("presolve", "off")
         self._solver.setOptionValue("simplex_strategy", 4)  # primal, since new columns keep a basis feasible
         self._solver.addCol(1.0, 0.0, np.inf, 0, [], [])
@@ -107,8 +105,7 @@ class _MasterProgram:
     def solve(self) -> bool:
         """Find the best mix, adding rows until no link without one is the busiest. False if HiGHS fails."""
         while True:
-            self._solver.run()
-            if self._solver.modelStatusToString(self._solver.getModelStatus()) != "Optimal":
+            if run_solver(self._solver) != "Optimal":
                 return False
             solution = self._solver.getSolution()
             weights = np.maximum(solution.col_value[1:], 0).reshape(-1, self._flows)

@@ -18,7 +18,7 @@ from baselines.reports.results import Bounds, Comparison, Document, known_load
 _EPISODES_PER_JOB = 10
 _MAX_UNASKED_ABP = 1_000_000  # nodes x flows x flows, which its time grows with
 # Links x flows x slots in all, above which an agent that nobody named would keep the others waiting.
-_MAX_UNASKED = {"mpc": 3_000_000, "newton": 12_000_000, "prices": 40_000_000}
+_MAX_UNASKED = {"mpc": 3_000_000, "newton": 12_000_000, "prices": 40_000_000, "mesh-rollout": 0}
 
 
 @dataclass(frozen=True)
