@@ -1,17 +1,24 @@
 """Shortest routes to the destinations, for any lengths of the links."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import scipy  # which imports its slow parts on first use
 
+from abp_gym.model.network import Network
 from abp_gym.utils.arrays import Floats, Ints
 
-if TYPE_CHECKING:
-    from abp_gym.model.scenario import Scenario
+
+class _HasDestinations(Protocol):
+    """The parts of a `Scenario` that routes need. The class itself is above this module, for its load."""
+
+    @property
+    def network(self) -> Network: ...
+    @property
+    def destinations(self) -> Ints: ...
 
 
-def shortest_distances(scenario: "Scenario", lengths: Floats) -> Floats:
+def shortest_distances(scenario: _HasDestinations, lengths: Floats) -> Floats:
     """Find the length of the shortest route from each node to each flow's destination.
 
     Args:

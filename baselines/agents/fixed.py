@@ -7,9 +7,9 @@ import numpy as np
 
 from abp_gym import Agent, Observation, UnsupportedScenario
 from abp_gym.evaluation import Memory
-from abp_gym.model import cheapest_flows, mean_demand
+from abp_gym.model import cheapest_flows, latencies, mean_demand, solve_headroom, with_relays
 from abp_gym.utils import Bools, Floats, Floats32, Ints, compiled, whole_number
-from baselines.agents.routes import on_cheapest_routes
+from baselines.agents.routes import on_cheapest_routes, travel_slots
 from baselines.agents.schedule import Schedule
 from baselines.agents.shares import to_actions
 
@@ -33,17 +33,18 @@ class _NextHops(Agent):
 
 
 class ShortestPath(_NextHops):
-    """Each queue has one next hop: the widest link on a route with the fewest hops.
+    """Each queue has one next hop: the widest link on a route that takes the fewest slots.
 
     A link that cannot take all its queues is shared in proportion to them.
     """
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        network, hops = self.scenario.network, self.scenario.hops
-        closer = hops[network.links[:, 1]] < hops[self._senders]
+        network, slots = self.scenario.network, travel_slots(self.scenario)
+        via = slots[network.links[:, 1]] + latencies(self.scenario)[:, None]
+        closer = (via <= slots[self._senders]) & (via < np.inf)
         self._next_hop = np.zeros_like(closer)  # (E, K)
-        routed = np.zeros(hops.shape, dtype=np.bool_)
+        routed = np.zeros(slots.shape, dtype=np.bool_)
         for link in np.argsort(-network.capacity, kind="stable"):
             self._next_hop[link] = closer[link] & ~routed[self._senders[link]]
             routed[self._senders[link]] |= closer[link]
@@ -56,7 +57,7 @@ class ShortestPath(_NextHops):
 class ECMP(_NextHops):
     """Equal-cost multipath: a queue splits evenly over the live links on its cheapest routes.
 
-    A link costs 1 / capacity. One that cannot take all its queues is shared in proportion to them.
+    A link costs latency / capacity. One that cannot take all its queues is shared in proportion to them.
 
     Args:
         reroute: find the routes again in the very slot in which a link fails or returns, which takes a
@@ -106,11 +107,13 @@ class StaticLP(Agent):
             raise UnsupportedScenario(
                 "static-lp does not run under interference: its one constant action cannot take turns"
             )
-        # Just short of the headroom, which is known only to the solver's tolerance.
-        factor = scenario.headroom * (1 - 1e-6) if scenario.rates.any() else 0.0
-        self._action = to_actions(
-            cheapest_flows(mean_demand(scenario), factor)[None], scenario.mean_capacity[None]
-        )
+        factor = scenario.headroom if scenario.rates.any() else 0.0
+        if scenario.motion and factor:  # the headroom is then a snapshot's, and the flows use mean capacities
+            factor = solve_headroom(mean_demand(scenario)).factor
+        # Just short of the headroom, which is known only to the solver's tolerance. As a chain of relays, a
+        # link costs its latency.
+        flows = cheapest_flows(mean_demand(with_relays(scenario)), factor * (1 - 1e-6))
+        self._action = to_actions(flows[None, : len(scenario.network.links)], scenario.mean_capacity[None])
 
     def act(self, seen: Observation, memory: Memory) -> tuple[Floats32, Memory]:
         return np.repeat(self._action, len(seen.first), axis=0), None

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from abp_gym import Network
 from abp_gym.utils import Floats, Floats32, Ints, compiled
 
 
 @compiled
 def to_actions(rates: Floats, capacity: Floats) -> Floats32:
-    """Feasible rates (L, E, K) as shares of their links' capacity (L, E)."""
+    """Turn feasible rates (L, E, K) into an action: their shares of the links' capacities (L, E)."""
     actions = np.empty(rates.shape, dtype=np.float32)
     for lane in range(len(rates)):
         for link in range(rates.shape[1]):
@@ -17,9 +18,18 @@ def to_actions(rates: Floats, capacity: Floats) -> Floats32:
     return actions
 
 
+def links_by_sender(network: Network) -> tuple[Ints, Ints]:
+    """Sort the links by their sender, for `serve`. Returns their order (E,) and each node's start (n + 1,)."""
+    order = np.argsort(network.links[:, 0], kind="stable")
+    return order, np.searchsorted(network.links[order, 0], np.arange(len(network.nodes) + 1))
+
+
 @compiled
 def serve(w: Floats, queues: Floats, capacity: Floats, by_sender: Ints, starts: Ints) -> Floats:
-    """Rates (L, E, K) for pressures w. Node i sends on the links by_sender[starts[i] : starts[i + 1]]."""
+    """Give rates (L, E, K) to pairs of link and flow in order of their pressures w, while packets last.
+
+    Node i sends on the links by_sender[starts[i] : starts[i + 1]].
+    """
     lanes, links, flows = w.shape
     rates = np.zeros(w.shape)
     pairs, pressures = np.empty(links * flows, np.int64), np.empty(links * flows)
@@ -28,7 +38,7 @@ def serve(w: Floats, queues: Floats, capacity: Floats, by_sender: Ints, starts: 
         for node in range(len(starts) - 1):
             count = 0
             for link in by_sender[starts[node] : starts[node + 1]]:
-                for k in range(flows):
+                for k in range(flows if room[link] > 0 else 0):
                     if w[lane, link, k] > 0 and waiting[node, k] > 0:
                         pairs[count], pressures[count] = link * flows + k, -w[lane, link, k]
                         count += 1

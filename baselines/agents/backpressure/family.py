@@ -7,12 +7,12 @@ import numpy as np
 
 from abp_gym import Agent, AssumptionWarning, Observation
 from abp_gym.evaluation import Memory
-from abp_gym.model import finite_hops
 from abp_gym.utils import Bools, Floats, Floats32, number, positive, whole_number
 from baselines.agents.backpressure.dual import add_direction, gradient
 from baselines.agents.backpressure.objectives import Objective, fill_by_bisection
 from baselines.agents.backpressure.rates import largest_takes_all, pressure, water_fill
 from baselines.agents.refusals import refuse_above
+from baselines.agents.routes import finite, travel_slots
 from baselines.agents.schedule import Schedule
 from baselines.agents.shares import to_actions
 
@@ -84,11 +84,11 @@ class BP(Agent):
 
 
 class ShortestPathBP(BP):
-    """Backpressure with a bias toward short routes: priorities q + mean capacity x hops."""
+    """Backpressure with a bias toward short routes: priorities q + mean capacity x the slots to go."""
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._bias = self.scenario.network.capacity.mean() * finite_hops(self.scenario)  # (n, K)
+        self._bias = self.scenario.network.capacity.mean() * finite(travel_slots(self.scenario))  # (n, K)
 
     def _first_priorities(self, queues: Floats) -> Floats:
         return queues + self._bias
