@@ -20,7 +20,7 @@ def parallel_env(
     arrivals (K), the capacities of its outgoing links `env.links[agent]`, what is in flight on them (K for
     each slot of latency beyond the first), and the first-slot flag, all scaled as in the single-agent env.
     Its action is those links' part of the single-agent action. All agents get the single-agent reward
-    and info.
+    and info. Under motion or a trace of capacities, a neighbour's queues read 0 while no link joins the two.
 
     With `padded`, all agents have the same spaces, with no upper bound. The neighbours' queues and the
     capacities are each filled with zeros to the largest node's number, neighbour j is the far end of

@@ -1,12 +1,13 @@
 """Each node's part of the single-agent observation and action. This needs no PettingZoo."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from abp_gym.model.relays import relays
-from abp_gym.model.scenario import Scenario
+from abp_gym.model.scenario import Scenario, links_change
 from abp_gym.simulation.codec import Codec, checked_actions
 from abp_gym.utils.arrays import Floats32, Ints
 
@@ -45,6 +46,10 @@ class NodeViews:
             self.places[agent] = np.concatenate(
                 [cells[node], around, cells.size + cells[node], capacities, in_flight, [-2]]
             )
+        # Where links come and go: the places of the capacities that join each agent to each neighbour.
+        self._joining: dict[str, Ints] = {}
+        if links_change(scenario):
+            self._joining = dict(zip(self.links, self._joining_links(scenario, 2 * cells.size), strict=True))
         self.action_sizes = {
             agent: max(len(links), most_links) * flows for agent, links in self.links.items()
         }
@@ -54,7 +59,15 @@ class NodeViews:
         if whole.shape[-1:] != (self._whole_size,):
             raise ValueError(f"an observation here has {self._whole_size} entries, not shape {whole.shape}")
         with_zero = np.concatenate([whole, np.zeros_like(whole[..., :1])], axis=-1)
-        return {agent: with_zero[..., places] for agent, places in self.places.items()}
+        views = {agent: with_zero[..., places] for agent, places in self.places.items()}
+        flows = self._shape[1]
+        for (
+            agent,
+            joining,
+        ) in self._joining.items():  # a node cannot hear a neighbour that it has no link with
+            heard = np.repeat(with_zero[..., joining].any(axis=-1), flows, axis=-1)
+            views[agent][..., flows : flows + heard.shape[-1]] *= heard
+        return views
 
     def join(self, actions: Mapping[str, Any], lanes: tuple[int, ...] = ()) -> Floats32:
         """The single-agent action, or a batch of shape (*lanes, E * K)."""
@@ -69,6 +82,16 @@ class NodeViews:
             except ValueError as error:
                 raise ValueError(f"{agent}: {error}") from None
         return joint.reshape(*lanes, -1)
+
+    def _joining_links(self, scenario: Scenario, first_place: int) -> Iterator[Ints]:
+        """For each node, (neighbours, links): where the capacities of the links to and from each one are."""
+        between = defaultdict(list)
+        for link, ends in enumerate(scenario.network.links.tolist()):
+            between[frozenset(ends)].append(first_place + link)
+        most = max(map(len, between.values()))
+        for node, near in enumerate(self.neighbours.values()):
+            rows = [(between[frozenset((node, other))] * most)[:most] for other in near.tolist()]
+            yield np.array(rows, dtype=np.int64).reshape(-1, most)
 
 
 def _filled(places: Ints, size: int) -> Ints:

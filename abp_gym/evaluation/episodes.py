@@ -188,7 +188,7 @@ class _Tally:
     def arrays(self) -> dict[str, Floats]:
         lanes, flows = self._lost.shape
         queued, in_flight, arrived = (
-            each.reshape(lanes, each.shape[1] // flows, flows).sum(axis=1)
+            each.reshape(lanes, each.size // (lanes * flows), flows).sum(axis=1)
             for each in (self._queued, self._in_flight, self._arrived)
         )
         queued += in_flight

@@ -29,7 +29,8 @@ class NodeLabels:
         self._axes, self._radius = axes, radius
         self._may_go_inside = all(len(name) <= 2 for name in names.values()) and radius >= 0.7 * fontsize
         style: Any = {"textcoords": "offset points", "ha": "center", "va": "center", "fontsize": fontsize}
-        self._texts, self._half_sizes = {}, {}
+        self._texts = {}
+        self._half_sizes: dict[int, Floats] = {}  # (2,) in points
         for node, name in names.items():
             text = self._texts[node] = axes.annotate(
                 plot_text(name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…"),
@@ -43,7 +44,7 @@ class NodeLabels:
             )
             text.set_bbox({"pad": 0.5, "fc": "white", "lw": 0, "alpha": 0.0 if self._may_go_inside else 0.7})
             box = Text.get_window_extent(text)  # without the line
-            self._half_sizes[node] = box.size / 2 * 72 / axes.figure.dpi + 1
+            self._half_sizes[node] = np.array(box.size) / 2 * 72 / axes.figure.dpi + 1
 
     def place(self, points: Floats) -> None:
         """Put each name by its node, given the nodes' positions (n, 2)."""
@@ -78,4 +79,5 @@ class NodeLabels:
 
 def _overlap(places: Floats, half: Floats, centres: Floats, halves: Floats) -> Any:
     """(P,) whether a box at each place meets any of the other boxes. Sizes are half-widths and heights."""
-    return (np.abs(places[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
+    meets: Any = np.abs(places[:, None] - centres) < half + halves
+    return meets.all(axis=2).any(axis=1)

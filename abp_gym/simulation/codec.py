@@ -50,9 +50,12 @@ class Observation(_ObservationTuple):
         *lanes, _, flows = np.shape(self.queues)
         return np.zeros((*lanes, 0, flows))
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
+    def _replace(self, **changes: Any) -> Self:
         in_flight = changes.pop("in_flight", vars(self).get("in_flight"))
-        return type(self)(*super()._replace(**changes), in_flight)
+        seen = super()._replace(**changes)
+        if in_flight is not None:
+            seen.in_flight = in_flight
+        return seen
 
     __replace__ = _replace  # for copy.replace
 
@@ -134,7 +137,7 @@ def checked_actions(actions: Any, shape: tuple[int, ...]) -> Floats32:
         actions = np.clip(wide, -1.0, 1.0, out=wide, where=np.isfinite(wide)).astype(np.float32)
     if actions.shape != shape:
         raise ValueError(f"the action must have shape {shape}, not {actions.shape}")
-    if not _all_finite(actions.ravel()):
+    if not _all_finite(actions if len(shape) == 1 else actions.ravel()):
         index = np.argwhere(~np.isfinite(actions))[0]
         raise ValueError(f"the action must be finite, but entry {index.tolist()} is {actions[tuple(index)]}")
     return actions

@@ -58,6 +58,8 @@ def test_a_copy_in_mid_episode_goes_on_alike(name, duplicate):
         ("BackpressureBackbone-v0", 220448, 151929.3955),
         ("BackpressureDatacentre-v0", 133578, 109544.4035),
         ("BackpressureLarge-v0", 90119, 73904.2270),
+        ("BackpressureLongHaul-v0", 434460, 327964.6124),
+        ("BackpressureMobile-v0", 4207, 3682.2575),
     ],
 )
 def test_an_id_keeps_its_results(name, arrived, backlog):

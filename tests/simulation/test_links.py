@@ -214,3 +214,14 @@ def test_a_mobile_networks_load_is_a_snapshots():
     still = make_scenario(network=network, destinations=[1], rates=4)
     assert [replace(still, motion=Motion(0.1, side)).load for side in (1, 50)] == [0.4, 0.4]
     assert replace(still, motion=Motion(0.1, 0.7)).mean_capacity == pytest.approx([10, 10])
+
+
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_node_hears_only_the_neighbours_that_it_has_a_link_with_now(padded):
+    keywords = {"network": line(4), "destinations": [3], "rates": 1, "arrivals": "constant"}
+    nodes = parallel_env(capacities=[[9, 9, 9], [9, 0, 9], [0, 9, 9]], padded=padded, **keywords)
+    nodes.reset(seed=0)
+    idle = {agent: np.zeros(nodes.action_space(agent).shape) for agent in nodes.agents}
+    for audible in (0, 2):
+        seen = nodes.step(idle)[0]["node_1"]
+        assert seen[0] > 0 and nodes.neighbours["node_1"][seen[1:3] > 0].tolist() == [audible]
