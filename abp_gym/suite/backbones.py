@@ -85,6 +85,7 @@ def demand_matrix(network: Network) -> Floats:
 
 @cache
 def topology(name: str) -> Network:
+    """A topohub network as it comes, without drawn capacities."""
     return read_network(name)
 
 

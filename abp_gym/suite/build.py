@@ -48,10 +48,12 @@ def _credited(scenario: Scenario) -> Scenario:
 
 
 def task_scenario(family: str, index: int, split: str = "test") -> Scenario:
+    """Draw the scenario of one of a family's tasks."""
     return draw(family, stream(split, family, index), getattr(SETTINGS[family], split)[index])
 
 
 def task_record(family: str, index: int, split: str = "test") -> Record:
+    """Draw one of a family's tasks and find its bound, in the form in which it is stored."""
     packed = pack(task_scenario(family, index, split))
     seed = 1000 * (list(SETTINGS).index(family) + 1) + 100 * SPLITS.index(split) + index
     env = BackpressureEnv(scenario=unpack(packed))

@@ -51,6 +51,7 @@ def pack(scenario: Scenario) -> dict[str, Any]:
 
 
 def unpack(document: dict[str, Any]) -> Scenario:
+    """The scenario that `pack` stored. A backbone that topohub has changed since is refused."""
     if "topohub" not in document:
         return from_document(document)
     network = topology(document["network"]["name"])

@@ -97,7 +97,8 @@ class Score:
         """The score's 95% interval, which covers the draw of the tasks in each family, and of pooled runs."""
         if self._geometric:
             logs = self._strata(lambda outcome: math.log(outcome.score))
-            return _log_interval(self.score, [each.mean(axis=0) for each in logs], logs)
+            low, high = _log_interval(self.score, [each.mean(axis=0) for each in logs], logs)
+            return low, min(high, 1.0)
         bits = np.random.PCG64(0)  # NumPy promises that its raw stream never changes
         strata = [each.mean(axis=0) for each in self._strata(attrgetter("score"))]
         resampled = [each[bits.random_raw((_RESAMPLES, len(each))) % len(each)] for each in strata]
@@ -105,7 +106,8 @@ class Score:
         if len(self.runs) == 1:
             return low, high
         middle, seeds = self.score, float(half_width(np.array([run.score for run in self.runs])))
-        return max(middle - math.hypot(middle - low, seeds), 0.0), middle + math.hypot(high - middle, seeds)
+        low, high = middle - math.hypot(middle - low, seeds), middle + math.hypot(high - middle, seeds)
+        return max(low, 0.0), min(high, 1.0)
 
     @property
     def task_scores(self) -> dict[str, float]:

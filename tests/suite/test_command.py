@@ -38,8 +38,11 @@ def assert_within(old, new):
     if isinstance(old, dict):
         for key, value in old.items():
             assert_within(value, new[key])
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_within(*pair)
     else:
-        assert new == old
+        assert new == (pytest.approx(old, rel=1e-12) if isinstance(old, float) else old)
 
 
 def backlogs(scores):

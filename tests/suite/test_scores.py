@@ -37,7 +37,7 @@ def test_a_hand_worked_geometric_mean():
     assert (result.score, result.families) == (0.25, {"paper": 0.5, "mobile": pytest.approx(0.125)})
     # In logarithms to base 2, each family's variance is 2, and the mean's 1 / 2 with 2 degrees of freedom.
     factor = 2 ** (4.302653 * 0.5**0.5)
-    assert result.score_ci95 == pytest.approx((0.25 / factor, 0.25 * factor), rel=1e-5)
+    assert result.score_ci95 == pytest.approx((0.25 / factor, 1), rel=1e-5)
 
 
 def test_two_strata_give_welchs_interval():
