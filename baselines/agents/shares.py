@@ -19,7 +19,7 @@ def to_actions(rates: Floats, capacity: Floats) -> Floats32:
 
 
 def links_by_sender(network: Network) -> tuple[Ints, Ints]:
-    """Sort the links by their sender, for `serve`. Returns their order (E,) and each node's start (n + 1,)."""
+    """Sort the links by sender, for `serve`. Returns their order (E,) and each node's start (n + 1,)."""
     order = np.argsort(network.links[:, 0], kind="stable")
     return order, np.searchsorted(network.links[order, 0], np.arange(len(network.nodes) + 1))
 
