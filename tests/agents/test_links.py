@@ -43,28 +43,14 @@ def changing(seed, slots, **keywords):
     "name", ["sp-bp", "biased-bp", "distance-vector", "shortest-path", "ecmp", "static-lp", "prices", "mpc"]
 )
 def test_an_agent_that_uses_distances_counts_latency(name):
-    def sent(latency):
-        scenario = make_scenario(network=TRIANGLE, destinations=["c"], rates=[[1], [0], [0]], latency=latency)
-        agent = make_agent(name, scenario)
-        flying = np.zeros(sum(latency) - 3)
-        return agent.act(seen([4, 0, 0], [10, 10, 10], in_flight=flying), None)[0][0, :2, 0]
-
-    if name == "static-lp":  # at full headroom it fills both routes, so give it a bottleneck before them
-        network = digraph(("s", "a", 5), *TRIANGLE.edges(data="capacity"))
-        for latency, expected in (([1, 1, 1, 1], [0, 0.5]), ([1, 1, 9, 1], [0.5, 0])):
-            env = make(network=network, destinations=["c"], rates=[[1], [0], [0], [0]], latency=latency)
-            action = make_agent(name, env).predict(env.reset(seed=0)[0])[0]
-            assert action[1:3] == pytest.approx(expected, abs=1e-4)
-    elif name == "sp-bp":  # which offers a queue to every link that leads downhill
-        scenario = make_scenario(network=TRIANGLE, destinations=["c"], rates=0, latency=[1, 9, 1])
-        agent = make_agent(name, scenario)
-        agent.act(seen([0, 0, 0], [10, 10, 10]), None)
-        assert agent.priorities.ravel().tolist() == [20, 10, 0]
-    else:
-        by_b, direct = sent([1, 1, 1])
-        assert direct > 0.39 and by_b < 0.01
-        by_b, direct = sent([1, 9, 1])
-        assert by_b > 0.39 and direct < 0.01
+    network = digraph(("s", "a", 5), ("a", "b", 10), ("a", "c", 10), ("b", "d", 10), ("c", "d", 10))
+    for slow, (by_b, by_c) in (([1, 9], [True, False]), ([9, 1], [False, True])):
+        scenario = make_scenario(
+            network=network, destinations=["d"], rates=[[1], [0], [0], [0], [0]], latency=[1, 1, 1, *slow]
+        )
+        now = seen([0, 4, 0, 0, 0], scenario.network.capacity, in_flight=np.zeros(8))
+        shares = make_agent(name, scenario).act(now, None)[0].ravel()
+        assert shares[1:3].max() > 0.39 and (shares[1:3] > 0.01).tolist() == [by_b, by_c]
 
 
 def test_distance_vector_settles_on_the_distances_over_the_live_links():

@@ -6,7 +6,7 @@ import numpy as np
 
 from abp_gym import Observation, Scenario
 from abp_gym.model import latencies, links_change, relays
-from abp_gym.utils import Floats
+from abp_gym.utils import Bools, Floats
 from baselines.agents.routes import finite, travel_slots
 
 _RECENT = 0.3  # the last slot's weight in the recent arrivals
@@ -40,6 +40,7 @@ class Forecast(NamedTuple):
     mean: Floats  # (n, K) the arrivals in any slot beyond
     late: Floats  # (n, K) the packets now in flight that reach each queue only after these slots
     distance: Floats  # (n, K) the fewest slots to each destination; finite even where there is no route
+    cut_off: Bools | None  # (n, K) where the live links give no route; None if the links never change
 
 
 class Forecaster:
@@ -60,7 +61,7 @@ class Forecaster:
         self._landings = np.minimum(slots_left, horizon), scenario.network.links[link, 1]
         self.distance = finite(travel_slots(scenario))  # (n, K) with every link up
         # A node that is cut off is farther than any other, and still knows which way the links may return.
-        self._cut_off = len(scenario.hops) * latencies(scenario).max() + self.distance
+        self._far = len(scenario.hops) * latencies(scenario).max() + self.distance
 
     def __call__(self, seen: Observation, history: History, lane: int) -> Forecast:
         mean = history.mean[lane]
@@ -68,8 +69,9 @@ class Forecaster:
         joining = np.concatenate([seen.queues[lane, None], arrivals, np.zeros((1, *mean.shape))])
         if self._scenario.latency is not None:
             np.add.at(joining, self._landings, seen.in_flight[lane])
-        capacity, distance = self._lasting * seen.capacity[lane] + self._settled, self.distance
+        capacity, distance, cut_off = self._lasting * seen.capacity[lane] + self._settled, self.distance, None
         if links_change(self._scenario):
             distance = travel_slots(self._scenario, seen.capacity[lane] > 0)
-            distance = np.where(distance < np.inf, distance, self._cut_off)
-        return Forecast(joining[:-1], capacity, mean, joining[-1], distance)
+            cut_off = np.isinf(distance)
+            distance = np.where(cut_off, self._far, distance)
+        return Forecast(joining[:-1], capacity, mean, joining[-1], distance, cut_off)

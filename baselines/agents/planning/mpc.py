@@ -102,7 +102,7 @@ class MPC(Planner):
         tolls = np.full(capacity.shape, np.inf)
         np.divide(prices @ self._sets, capacity, out=tolls, where=capacity > 0)
         self._passes.backward(tolls + self._overrun, _IDLING, self._slots_to_go(forecast) + pressure)
-        return self._schedule(self._drops(late_cost=1), forecast)
+        return self._schedule(self._drops(forecast, late_cost=1), forecast)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_warm": {}}  # HiGHS cannot be copied, and a new one finds the same plans

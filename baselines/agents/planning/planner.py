@@ -72,14 +72,20 @@ class Planner(Agent):
         """(n, K) the extra cost of a packet left at the horizon, so that no long queue is starved."""
         return forecast.joining[0] * self._per_packet
 
-    def _drops(self, late_cost: float) -> Floats:
+    def _drops(self, forecast: Forecast, late_cost: float) -> Floats:
         """(E, K) what a packet saves by crossing each link now and not waiting, by the last backward pass.
 
         A slot in flight costs 1 within the plan, and `late_cost` after it.
         """
         values, planned = self._passes.values, self._latency - self._overrun[0]
         flight = planned - 1 + late_cost * self._overrun[0]
-        return values[1, self._senders] - values[planned, self._receivers] - flight[:, None]
+        drops = values[1, self._senders] - values[planned, self._receivers] - flight[:, None]
+        if forecast.cut_off is None:
+            return drops
+        # A plan that cannot deliver a packet sees no hurry, and would wait until the link is gone.
+        to_go = self._slots_to_go(forecast)
+        nearer = to_go[self._senders] - to_go[self._receivers]
+        return np.where(forecast.cut_off[self._senders] & (nearer > 0), np.maximum(drops, nearer), drops)
 
     def _fill(self, moves: Floats, drops: Floats, forecast: Forecast) -> Floats:
         """Cut the moves (E, K) to the capacities, and give spare room to the packets that save most."""

@@ -64,7 +64,9 @@ class PriceRouter(Planner):
         per_packet = 1 / np.where(up, forecast.capacity, np.inf)
         # A soft minimum rewards having many choices. This toll offsets it, so that packets do not wander.
         choices = np.bincount(self._senders, up[0] if links_change(self.scenario) else None).clip(min=1)
-        fixed = np.where(up, self._temperature * np.log(choices[self._senders]) + _LATE * self._overrun, np.inf)
+        fixed = np.where(
+            up, self._temperature * np.log(choices[self._senders]) + _LATE * self._overrun, np.inf
+        )
         final = _LATE * self._slots_to_go(forecast) + self._pressure(forecast)
         for _ in range(self._repeats):
             tolls = prices if self._sets is None else (self._to_links @ prices.T).T * per_packet
@@ -73,8 +75,10 @@ class PriceRouter(Planner):
             busy = busy if self._sets is None else np.ascontiguousarray((self._sets @ busy.T).T)
             _step(prices, velocity, busy, self._steps)
         if self._sets is not None:
-            return self._schedule(self._drops(_LATE), forecast)
-        return self._fill(self._passes.first_moves(forecast.joining[0]), self._drops(_LATE), forecast)
+            return self._schedule(self._drops(forecast, _LATE), forecast)
+        return self._fill(
+            self._passes.first_moves(forecast.joining[0]), self._drops(forecast, _LATE), forecast
+        )
 
 
 @compiled
