@@ -3,6 +3,7 @@
 import numpy as np
 
 from abp_gym.evaluation.queues import follow
+from abp_gym.model import latencies, relays, with_relays
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.simulator import Simulator, Slot
 from abp_gym.utils.arrays import Floats
@@ -15,8 +16,9 @@ _MAX_NUMBERS = 100_000_000  # 800 MB, in the journals and again in one flow's qu
 
 def check_delays(scenario: Scenario, slots: int, lanes: int = 1) -> None:
     """Refuse a run whose journal would be too large."""
-    network = scenario.network
-    per_slot = lanes * (len(network.links) + 2 * len(network.nodes)) * len(scenario.destinations)
+    network, in_flight = scenario.network, len(relays(scenario).link)
+    per_flow = len(network.links) + 2 * len(network.nodes) + 3 * in_flight
+    per_slot = lanes * per_flow * len(scenario.destinations)
     if per_slot * slots > _MAX_NUMBERS:
         raise ValueError(
             f"too large for packet delays: {per_slot * slots:,} amounts to keep, and the limit is "
@@ -26,7 +28,7 @@ def check_delays(scenario: Scenario, slots: int, lanes: int = 1) -> None:
 
 
 def quantiles(delays: Floats, q: float) -> Floats:
-    """Of histograms (..., T + 1), the least delay that the share q kept within; NaN for an empty one."""
+    """Find the q-quantile of each histogram of delays (..., T + 1). An empty one gives NaN."""
     if number("q", q) > 1:
         raise ValueError(f"q must be a share from 0 to 1, not {q!r}")
     within = delays.cumsum(axis=-1)
@@ -49,14 +51,19 @@ class Journal:
         self._moved[index], self._dropped[index] = slot.moved, slot.dropped
 
     def delays(self) -> Floats:
-        """(L, K, T + 1) the packets that had each delay."""
+        """Count the packets (L, K, T + 1) that had each delay. A slow link is followed as its relays."""
         scenario = self._simulator.scenario
         slots, lanes, _, flows = self._arrivals.shape
-        links, delays = np.array(scenario.network.links, np.int64), np.zeros((lanes, flows, slots + 1))
+        links, delays = np.array(with_relays(scenario).network.links), np.zeros((lanes, flows, slots + 1))
+        link, slots_left = relays(scenario)
+        sent_in = np.arange(slots)[:, None] - (latencies(scenario)[link] - slots_left)  # (T, R)
         for lane, flow in np.ndindex(lanes, flows):
-            arrivals, moved, dropped = (
-                each[:, lane, :, flow].copy() for each in (self._arrivals, self._moved, self._dropped)
+            arrivals, dropped = (
+                np.pad(each[:, lane, :, flow], ((0, 0), (0, len(link))))
+                for each in (self._arrivals, self._dropped)
             )
+            sent = self._moved[:, lane, :, flow]  # a relay passes on what its link took some slots before
+            moved = np.hstack([sent, sent[sent_in.clip(min=0), link] * (sent_in >= 0)])
             sink, out = int(scenario.destinations[flow]), delays[lane, flow]
             if not follow(links, arrivals, moved, dropped, sink, self._newest_first, _MAX_NUMBERS, out):
                 raise ValueError(

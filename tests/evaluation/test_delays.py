@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from abp_gym import evaluate
 from abp_gym.evaluation import concatenate, delays, episodes
-from baselines import BP
+from baselines import BP, make_agent
 from tests.helpers import Flood, digraph, line, make, pipeline
 
 
@@ -115,3 +115,28 @@ def test_what_cannot_be_had_is_refused(monkeypatch):
     monkeypatch.setattr(delays, "_MAX_NUMBERS", 100)
     with pytest.raises(ValueError, match="outgrew"):
         evaluate(lambda _: np.full(200, 0.01), env, episodes=1, slots=30, order="fifo")
+
+
+def test_a_packets_delay_is_its_routes_latency_plus_its_wait():
+    trace = np.zeros((12, 3, 1))
+    trace[0, 0] = 25
+    env = make(network=line(), destinations=[2], arrivals=trace, latency=[3, 4])
+    assert evaluate(Flood(env), env, episodes=1, order="fifo").delays[0, 0, 7:10].tolist() == [10, 10, 5]
+    assert evaluate(Flood(env), env, episodes=1, slots=5, order="fifo").delays[0, 0, 5] == 25  # on their way
+
+
+@pytest.mark.parametrize("order", ["fifo", "lifo"])
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [
+        ("LongHaul", {"buffer": 50, "failures": {"up": 9, "down": 3}}),
+        ("Mobile", {}),
+        ("Mobile", {"latency": 3}),
+    ],
+)
+def test_littles_law_holds_on_slow_and_moving_links(name, keywords, order):
+    env = gym.make_vec(f"Backpressure{name}-v0", 2, **keywords)
+    result = evaluate(make_agent("biased-bp", env), env, episodes=2, slots=60, order=order)
+    counts = result.delays.sum(axis=0)  # (K, T + 1)
+    assert counts.sum() == pytest.approx(result.arrived.sum())
+    assert counts @ np.arange(61) / counts.sum(axis=1) == pytest.approx(result.flow_delay)
