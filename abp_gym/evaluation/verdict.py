@@ -17,6 +17,7 @@ LONG_SLOTS = 10_000
 # No finite run can show a growth of exactly 0, so growth below these shares of the traffic counts as none.
 TOLERANCE = 0.001  # for the whole backlog
 QUEUE_TOLERANCE = 0.01  # for one queue, which is noisier beside its traffic
+_BLOCKS = 64  # a trough is the lowest mean over one of this many blocks, which hides packets that circle
 
 
 class Stability(NamedTuple):
@@ -43,11 +44,13 @@ def stability(
     deterministic: bool = True,
     windows: bool = False,
 ) -> Stability:
-    """Fit a line to each queue, with what it dropped, over the second half of each long episode.
+    """Judge whether an agent keeps every queue bounded, from the second halves of long episodes.
 
-    The whole backlog may grow by 0.1% of the arrivals, and each queue by 1% of its own traffic. The
-    agent is "stable" if every slope's 95% interval lies below its limit, and "diverges" if one lies
-    above. The arguments are those of `evaluate`.
+    A line is fitted to the whole backlog, which may grow by 0.1% of the arrivals, and to each queue, which
+    may grow by 1% of its own traffic. Dropped packets count as growth. The agent is "stable" if every
+    slope's 95% interval lies below its limit, and "diverges" if one lies above. Traffic that comes in
+    cycles tilts such lines, so either verdict becomes "unclear" where the troughs say otherwise.
+    The arguments are those of `evaluate`.
     """
     scenario = cores(env)[0].scenario
     seeds = seed_range(seed, whole_number("episodes", episodes, least=2))
@@ -64,7 +67,6 @@ def stability(
     arrivals, moved = runs["arrivals"].mean(axis=0), runs["moved"].mean(axis=0)
     growth, interval = mean_estimate(runs["slopes"].sum(axis=(1, 2)))
     low, high = interval or (growth, growth)
-    limit = TOLERANCE * arrivals.sum()
 
     slopes = runs["slopes"]  # (M, n, K)
     most = slopes.mean(axis=0) + half_width(slopes)
@@ -76,14 +78,22 @@ def stability(
         if len(nodes := np.flatnonzero(in_doubt)):
             own = own_traffic(scenario.network.links, arrivals[:, flow], moved[:, flow], nodes)
             traffic[nodes, flow] = np.maximum(traffic[nodes, flow], own)
-    if low > limit or (least > QUEUE_TOLERANCE * traffic).any():
+
+    # From here on, the queues are in a row, and the whole backlog follows them.
+    limits = np.append(QUEUE_TOLERANCE * traffic, TOLERANCE * arrivals.sum())
+    least, most = np.append(least, low), np.append(most, high)
+    early, third, fourth = runs["troughs"].swapaxes(0, 1)  # each (M, n * K + 1)
+    has_risen = (np.minimum(third, fourth) - early).mean(axis=0) / (3 / 8 * slots) > limits
+    if (has_risen & (least > limits)).any():
         return Stability("diverges", growth, interval)
-    bounded = high <= limit and (most <= QUEUE_TOLERANCE * traffic).all()
+    late_rise = (fourth - third) / (slots / 4)
+    still_rising = late_rise.mean(axis=0) - half_width(late_rise, 0.05 / arrivals.size) > limits
+    bounded = (most <= limits).all() and not (has_risen & still_rising).any()
     return Stability("stable" if bounded else "unclear", growth, interval)
 
 
 def own_traffic(links: Ints, arrivals: Floats, moved: Floats, nodes: Ints) -> Floats:
-    """The packets a slot that pass these nodes, from one flow's mean arrivals (n,) and moves (E,).
+    """Count the packets a slot that pass these nodes, from one flow's mean arrivals (n,) and moves (E,).
 
     A packet counts once however often it returns, or passing packets to and fro would hide any growth.
     So a queue's throughput is divided by the visits that it gets from a packet that starts there.
@@ -98,7 +108,11 @@ def own_traffic(links: Ints, arrivals: Floats, moved: Floats, nodes: Ints) -> Fl
 
 
 class _Trend:
-    """The meter of each queue's slope over an episode's second half, and of its mean traffic."""
+    """Measures each queue's slope over an episode's second half, its troughs, and its mean traffic.
+
+    There are three troughs: from an eighth of the episode to its middle, in its third quarter, and in its
+    fourth. Slopes and troughs are of a queue's length plus all that it has dropped.
+    """
 
     detail = True
 
@@ -107,18 +121,34 @@ class _Trend:
         time = np.arange(slots - self._half) - (slots - self._half - 1) / 2
         self._weights = time / (time**2).sum()  # of least squares
         lanes, (n, flows) = len(simulator.lanes), simulator.scenario.rates.shape
-        self._slopes, self._arrivals, self._offset = np.zeros((3, lanes, n, flows))
+        self._slopes, self._arrivals, self._offset, self._dropped, self._block = np.zeros(
+            (5, lanes, n, flows)
+        )
+        self._block_slots = 0
+        self._troughs = np.full((lanes, 3, n * flows + 1), np.inf)  # each queue's, then the whole backlog's
         self._moved = np.zeros((lanes, len(simulator.scenario.network.links), flows))
 
     def add(self, index: int, slot: Slot) -> None:
-        self._arrivals += self._simulator.arrivals.reshape(self._arrivals.shape)
+        queues = self._simulator.queues.reshape(self._slopes.shape)
+        self._arrivals += self._simulator.arrivals.reshape(queues.shape)
         self._moved += slot.moved
+        self._dropped += slot.dropped
         if index >= self._half:
-            queues = self._simulator.queues.reshape(self._slopes.shape)
             # Heights are taken from the first one, so that a level queue's slope is exactly 0.
             self._offset = -queues if index == self._half else self._offset + slot.dropped
             self._slopes += self._weights[index - self._half] * (queues + self._offset)
+        if (block := index * _BLOCKS // self._slots) >= _BLOCKS // 8:
+            self._block += queues + self._dropped
+            self._block_slots += 1
+            if (index + 1) * _BLOCKS // self._slots > block:
+                self._end_block(max(4 * block // _BLOCKS - 1, 0))
+
+    def _end_block(self, stretch: int) -> None:
+        means = self._block.reshape(len(self._block), -1) / self._block_slots
+        means = np.column_stack([means, means.sum(axis=1)])
+        self._troughs[:, stretch] = np.minimum(self._troughs[:, stretch], means)
+        self._block[:], self._block_slots = 0, 0
 
     def arrays(self) -> dict[str, Floats]:
         means = {"arrivals": self._arrivals / self._slots, "moved": self._moved / self._slots}
-        return means | {"slopes": self._slopes}
+        return means | {"slopes": self._slopes, "troughs": self._troughs}

@@ -7,7 +7,7 @@ import pytest
 from abp_gym import stability
 from abp_gym.evaluation.verdict import own_traffic
 from baselines import ABP, BP, StableABP
-from tests.helpers import Flood, digraph, make, pipeline
+from tests.helpers import Flood, digraph, line, make, pipeline
 
 
 def test_growth_is_the_excess_of_arrivals_over_capacity():
@@ -59,3 +59,42 @@ def test_a_packet_that_returns_counts_once():
     assert own_traffic(links, np.array([2.0, 0, 5, 0]), moved, np.arange(4)) == pytest.approx(
         [2 + 5 / 2, 7, 5, 7]
     )
+
+
+@pytest.mark.parametrize(("excess", "verdict"), [([8, 9, 10], "diverges"), ([6, 9, 12], "unclear")])
+def test_one_queue_condemns_only_beyond_its_widened_interval(excess, verdict):
+    # The second's plain 95% interval, 9 +- 7.5, is above the limit. Widened for 3 queues it is 9 +- 13.2.
+    trace = np.zeros((600, 3, 1))
+    trace[:, 0], trace[:, 2, 0] = 90, 0.01 + np.repeat(excess, 200) / 1000
+    network = digraph(("thick", "sink", 100), ("edge", "sink", 0.01))
+    env = make(network=network, destinations=["sink"], arrivals=trace)
+    assert stability(Flood(env), env, episodes=3, slots=200, windows=True).verdict == verdict
+
+
+def test_a_daily_cycle_does_not_condemn_stable_abp():
+    rates = make().unwrapped.rates
+
+    def daily(rng, slot, rates):
+        return rng.poisson(rates * (1 + 0.6 * np.sin(2 * np.pi * slot / 2880)))
+
+    env = gym.make_vec("Backpressure-v0", 3, arrivals=daily)
+    verdict = stability(StableABP(env), env, episodes=3)
+    assert verdict.growth_ci95[0] > 0.001 * rates.sum() and verdict.verdict == "unclear"
+
+
+@pytest.mark.parametrize(
+    ("mean", "wrong", "period"), [(9, "diverges", 288), (9, "diverges", 480), (10.1, "stable", 240)]
+)
+def test_no_phase_of_a_cycle_gives_the_wrong_verdict(mean, wrong, period):
+    for phase in np.arange(6) / 6:
+        trace = np.zeros((1000, 2, 1))
+        trace[:, 0, 0] = mean + 6 * np.sin(2 * np.pi * (np.arange(1000) / period + phase))
+        env = make(network=line(2), destinations=[1], arrivals=trace)
+        assert stability(Flood(env), env, episodes=2, slots=1000).verdict != wrong
+
+
+@pytest.mark.parametrize(("rate", "verdict"), [(9, "stable"), (12.5, "diverges")])
+def test_packets_in_flight_are_no_growth(rate, verdict):
+    env = pipeline(rate, latency=[30, 7])
+    found = stability(Flood(env), env, episodes=2, slots=200)
+    assert found[:2] == (verdict, pytest.approx(max(rate - 10, 0)))
