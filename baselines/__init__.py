@@ -10,15 +10,25 @@ if TYPE_CHECKING:
     from baselines.agents.backpressure.family import *
     from baselines.agents.backpressure.objectives import *
     from baselines.agents.fixed import *
+    from baselines.agents.learned.model import *
     from baselines.agents.learned.router import *
     from baselines.agents.planning.mpc import *
     from baselines.agents.planning.prices import *
     from baselines.experiments.lookup import *
+    from baselines.reports.leaderboard import *
+    from baselines.reports.rankings import *
+    from baselines.reports.scores import *
+    from baselines.training.api import *
 
 _PLACES = [
     *(f"agents.{entry.factory}" for entry in _CATALOGUE.values()),
     *(f"agents.backpressure.objectives:{name}" for name in ("Exponential", "Objective", "Quadratic")),
+    "agents.learned.model:ModelRouter",
     "experiments.lookup:make_agent",
+    "reports.leaderboard:score_table",
+    "reports.rankings:plot_scores",
+    "reports.scores:built_in_scores",
+    "training.api:train_router",
 ]
 _PLACE_OF = {place.partition(":")[2]: place for place in _PLACES}
 

@@ -1,6 +1,7 @@
 """The slot in PyTorch."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import torch
 
@@ -67,3 +68,19 @@ def test_joined_scenarios_move_as_each_does_alone():
         alone.append(torch.stack(Dynamics(scenario)(queues, action, arrivals)).flatten(2))
     joint = JointDynamics(scenarios)(*(torch.cat(parts, dim=1) for parts in zip(*inputs, strict=True)))
     torch.testing.assert_close(torch.stack(joint), torch.cat(alone, dim=2))
+
+
+@pytest.mark.parametrize("keywords", RULES[:3])
+def test_packets_in_flight_move_as_in_the_env(keywords):
+    env = gym.make_vec("Backpressure-v0", 2, latency=1 + np.arange(40) % 4, **keywords)
+    seen, dynamics = env.decode(env.reset(seed=0)[0]), Dynamics(env)
+    state = torch.zeros(2, 10 + 60, 5, dtype=torch.float64)
+    env.action_space.seed(0)
+    for _ in range(30):
+        actions, capacity = env.action_space.sample(), torch.tensor(seen.capacity)
+        seen = env.decode(env.step(actions)[0])
+        state, _ = dynamics(state, torch.tensor(actions).double(), torch.tensor(seen.arrivals), capacity)
+        assert state.numpy() == pytest.approx(np.hstack([seen.queues, seen.in_flight]), abs=1e-3)
+    assert seen.in_flight.any()
+    with pytest.raises(ValueError, match="300 amounts in flight"):
+        dynamics(state[:, :10], torch.tensor(actions), 0.0)

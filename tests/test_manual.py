@@ -9,11 +9,19 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# files.md's snippet names the reader's own files.
-WITH_CODE = [page for page in PAGES if "```python" in page.read_text("utf-8") and page.name != "files.md"]
+# files.md's snippet names the reader's own files, and tests/training trains the tutorial's model.
+WITH_CODE = [
+    page
+    for page in PAGES
+    if "```python" in page.read_text("utf-8") and page.name not in ("files.md", "tutorial.md")
+]
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+# The models are not scripts; tests/training trains them.
+SCRIPTS = [path for path in sorted((ROOT / "examples").glob("*.py")) if not path.name.endswith("_model.py")]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
 def test_an_example_runs(script, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script.name, "100"])

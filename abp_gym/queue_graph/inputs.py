@@ -10,7 +10,7 @@ from abp_gym.queue_graph.wireless import WIRELESS_INPUTS
 from abp_gym.utils.arrays import Bools, Floats32, Ints
 
 INPUTS_FORMAT = 1
-WIRED_GAIN = 4.0  # on a model's output, since the wired prior spans -3 to 3; the wireless one is near 1
+WIRED_GAIN = 4.0  # on a model's output, which is added as it is to the wireless prior
 
 NODE_INPUTS = {
     "destination": "1 at the flow's destination, and 0 elsewhere.",

@@ -30,6 +30,9 @@ CATALOGUE = {
     "biased-bp": Entry(
         "backpressure.biased:BiasedBP", "#44AA99", "-.", "knows the distances to the destinations"
     ),
+    "distance-vector": Entry(
+        "backpressure.biased:DistanceVector", "#44AA99", ":", "learns the distances from its neighbours"
+    ),
     "shortest-path": Entry("fixed:ShortestPath", "#999933", "--", "knows the hop counts"),
     "ecmp": Entry("fixed:ECMP", "#999933", ":", "knows the cheapest routes"),
     "static-lp": Entry("fixed:StaticLP", "#882255", remark="knows the mean arrival rates"),

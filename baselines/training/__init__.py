@@ -11,4 +11,3 @@ ALGORITHMS = {
 }
 
 POLICY = "policy"  # the algorithm of a run that trains a user's model
-POLICY_STEPS = 200_000  # by default, for gradients and for evolution each

@@ -32,16 +32,16 @@ _WIRED = {
 _WIRELESS = ("wireless", "wireless-hard")
 
 SUITE = "routing-v2"  # whose training scenarios and validation split a user's model gets
-_ODDS = {"large": 0.1, "datacentre": 0.5, "backbone": 2.0}  # beside 1: slow to run, or very varied
+_ODDS = {"large": 0.1, "datacentre": 0.25, "backbone": 2.0}  # beside 1: slow to run, or very varied
 
 Mix = Callable[[np.random.Generator], Scenario]
 
 
-def reused(mix: Mix, rng: np.random.Generator) -> Iterator[Scenario]:
-    """Draw scenarios without end, and use each about three times, since finding a load is slow."""
+def reused(mix: Mix, rng: np.random.Generator, uses: int = 3) -> Iterator[Scenario]:
+    """Draw scenarios without end, and use each about `uses` times, since finding a load is slow."""
     recent: deque[Scenario] = deque(maxlen=64)
     while True:
-        if len(recent) < 16 or rng.random() < 1 / 3:
+        if len(recent) < 16 or rng.random() < 1 / uses:
             recent.append(mix(rng))
             yield recent[-1]
         else:
@@ -62,10 +62,16 @@ def random_mix(rng: np.random.Generator) -> Scenario:
     flows = rng.choice([1, 2, 3, 5, 5, 5, 8])
     unevenness = rng.choice([0.0, 0.0, 1.0])
     arrivals = ["poisson", Switching(), Switching(period=int(rng.integers(3, 25))), Bursty()][rng.integers(4)]
+    network = Network(network.nodes, network.links, _random_capacities(network, rng))
+    destinations, rates = (
+        rng.choice(nodes, flows, replace=False),
+        rng.lognormal(0, unevenness, (nodes, flows)),
+    )
+    rates[destinations, range(flows)] = 0
     return make_scenario(
-        network=Network(network.nodes, network.links, _random_capacities(network, rng)),
-        destinations=rng.choice(nodes, flows, replace=False).tolist(),
-        rates=rng.lognormal(0, unevenness, (nodes, flows)),
+        network=network,
+        destinations=destinations.tolist(),
+        rates=rates,
         load=rng.uniform(0.5, 0.95) if rng.random() < 0.4 else rng.uniform(0.8, 0.95),
         arrivals=arrivals,
         failures=Failures() if rng.random() < 0.1 else None,

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,12 +21,19 @@ _CHECKPOINTS = 20
 _LEAST_STEPS_ON_SUITE = 40_000  # between checkpoints, each of which plays a task of every family
 
 
-def train(run: Run, start: Path | None = None, model: Any = None, tensorboard: bool = False) -> bool:
+def train(
+    run: Run,
+    start: Path | None = None,
+    model: Any = None,
+    tensorboard: bool = False,
+    on_start: Callable[[], None] = lambda: None,
+) -> bool:
     """Train up to `run.total_steps`. Returns False if Ctrl-C came first; the run is saved either way.
 
     Args:
         start: the policy file that the first weights come from: the run's own if it is resumed.
         model: the user's, for a run of theirs, with any weights from `start` already in it.
+        on_start: called once the model and the weights have been checked.
     """
     with _repeatable_torch(training_seed(run)), _interrupt_flag() as interrupted:
         started = time.perf_counter() - run.seconds
@@ -45,6 +52,7 @@ def train(run: Run, start: Path | None = None, model: Any = None, tensorboard: b
                 curves.write_table(run)
                 log(*point)
 
+            on_start()
             if not run.curve:
                 baselines = (*DEFAULT_AGENTS, "prior") if run.algo == POLICY else DEFAULT_AGENTS
                 run.levels = {name: validation(run, CATALOGUE[name].load()) for name in baselines}

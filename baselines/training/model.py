@@ -41,6 +41,7 @@ from baselines.training.weights import Trainable, arrays
 _PENALTY = 1.0  # on the mean square of the change in the scores under interference
 _SAMPLED_SLOTS = (0, 10, 25, 45, 70)
 _FITTING_STEPS = 300
+_TYPICAL_NOISE = 0.3  # in the scores, where evolution's unit of noise is calibrated
 
 
 class ModelWeights(Trainable):
@@ -65,7 +66,7 @@ class ModelWeights(Trainable):
         self._anchors = self._anchors_for("wireless")
 
     def agent(self, env: Any) -> Agent:
-        return ModelRouter(env, self._model)
+        return ModelRouter(env, self._model.eval())  # which spares it a change of mode in every slot
 
     def save(self, path: Path) -> None:
         save_model(path, self._model)
@@ -79,6 +80,8 @@ class ModelWeights(Trainable):
         memory: tuple[Array, ...],
     ) -> EdgeScores:
         """Score a wired slot's edges as `ModelRouter` does, but in the model's training mode."""
+        if not self._model.training:
+            self._model.train()
         mean = mean_arrivals(ops.value(memory[0]), seen)
         graph, score = graph_of(topology, seen, mean), torch.from_numpy(wired_prior(topology, seen.queues))
         if len(up := np.flatnonzero(graph.up)):
@@ -113,17 +116,23 @@ class ModelWeights(Trainable):
             wired = self._used_on("wired")
             unshared = {name: free[name] & ~wired[name] for name in free}
             free = unshared if any(each.any() for each in unshared.values()) else free
-        weights, rng, small = arrays(self.parameters[medium]), np.random.default_rng(0), 0.01
-        start, moves = {name: array.copy() for name, array in weights.items()}, []
+        step = 0.01
+        for _ in range(6):  # the scores are not linear in the weights, so home in on the step
+            step *= min(_TYPICAL_NOISE / max(self._score_change(medium, free, step), 1e-9), 10) ** 0.7
+        return {name: (step / _TYPICAL_NOISE * mask).astype(np.float32) for name, mask in free.items()}
+
+    def _score_change(self, medium: str, free: dict[str, np.ndarray], step: float) -> float:
+        """The root mean square change in the scores when the free weights get noise of this deviation."""
+        weights, rng, squares = arrays(self.parameters[medium]), np.random.default_rng(0), []
+        start = {name: array.copy() for name, array in weights.items()}
         for graph in self._graphs[medium]:
             before = predicted(self._model, graph)
             for name, array in weights.items():
-                array += small * free[name] * rng.standard_normal(array.shape)
-            moves.append(np.mean((predicted(self._model, graph) - before) ** 2))
+                array += step * free[name] * rng.standard_normal(array.shape)
+            squares.append(np.mean((predicted(self._model, graph) - before) ** 2))
             for name, array in weights.items():
                 array[...] = start[name]
-        scale = small / max(np.sqrt(np.mean(moves)), 1e-4)
-        return {name: (scale * mask).astype(np.float32) for name, mask in free.items()}
+        return float(np.sqrt(np.mean(squares)))
 
     def _used_on(self, medium: str) -> dict[str, np.ndarray]:
         """For each weight, whether the scores of any of this medium's sample graphs depend on it."""

@@ -29,8 +29,9 @@ class Stage(NamedTuple):
 
 
 _GRAPH_EVOLUTION = EvolutionSettings(rate=0.0015, noise=0.03, slots=60)
-_MODEL_GRADIENTS = GradientSettings(rate=0.01, differentiated=range(12), per_update=4)
-_MODEL_EVOLUTION = EvolutionSettings(rate=0.01, noise=0.15, slots=80)
+_MODEL_GRADIENTS = GradientSettings(rate=0.01, differentiated=range(0, 16, 2))
+_MODEL_EVOLUTION = EvolutionSettings(rate=0.03, noise=0.3, slots=120)
+_GRADIENT_STEPS, _EVOLUTION_STEPS = 200_000, 120_000  # for a user's model, by default
 
 _STAGES = {
     "pathwise": [Stage(GradientSettings(0.03, range(1, WINDOW, 6), under_way=1, per_update=1, lanes=16))],
@@ -94,11 +95,20 @@ def model_stages(run: Run) -> list[Stage]:
         for family in run.families
     }
     stages = [
-        Stage(settings, partial(reused, partial(family_mix, families)))
+        Stage(settings, partial(reused, partial(family_mix, families), uses=5))
         for medium, settings in zip(MEDIA, (_MODEL_GRADIENTS, _MODEL_EVOLUTION), strict=True)
         if (families := [family for family in media if media[family] == medium])
     ]
-    return [each._replace(span=(i / len(stages), (i + 1) / len(stages))) for i, each in enumerate(stages)]
+    if len(stages) == 1:
+        return stages
+    switch = _GRADIENT_STEPS / (_GRADIENT_STEPS + _EVOLUTION_STEPS)
+    return [stages[0]._replace(span=(0.0, switch)), stages[1]._replace(span=(switch, 1.0))]
+
+
+def default_model_steps(run: Run) -> int:
+    """The steps for which a user's model is trained, unless told otherwise."""
+    stages = model_stages(run)
+    return sum(_GRADIENT_STEPS if each.settings is _MODEL_GRADIENTS else _EVOLUTION_STEPS for each in stages)
 
 
 def _trainable(

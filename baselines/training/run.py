@@ -10,14 +10,14 @@ from abp_gym.files import read_document, write_document
 from abp_gym.model import latencies
 from abp_gym.scenarios import from_document, to_document
 from abp_gym.simulation import Codec
-from abp_gym.utils import number, one_of, whole_number
-from baselines.reports.results import versions
+from abp_gym.utils import number, one_of, versions, whole_number
 from baselines.training import ALGORITHMS, POLICY
 
 RECORD = "run.json"
 SB3_ALGORITHMS = ("ppo", "sac")
 _FORMAT = 2
 _ADDED_IN_2 = ("policy", "families", "init")
+_KINDS = {"pathwise": "router", "evolution": "graph-router"}  # algorithms that share a kind of weights
 _FOR_ANY_NETWORK = ("router", "graph-router", "mesh-router", POLICY)
 
 
@@ -116,6 +116,20 @@ def check_fit(run: Run, scenario: Scenario) -> None:
                 f"the run in {run.folder} does not fit this scenario: it was trained on network "
                 f"{trained.name!r} with other {what}; give --scenario {run.folder} to use its own"
             )
+
+
+def first_weights(earlier: Run, run: Run) -> Path:
+    """The policy file of an earlier run, once it is known that a new run can start from it."""
+    if _KINDS.get(earlier.algo, earlier.algo) != _KINDS.get(run.algo, run.algo):
+        raise ValueError(
+            f"the run in {earlier.folder} trained {earlier.policy or earlier.algo}, whose weights do not fit "
+            f"{run.policy or run.algo}"
+        )
+    if run.algo not in _FOR_ANY_NETWORK and run.algo != "evolution":
+        check_fit(earlier, run.scenario)
+    elif earlier.algo == "pathwise":
+        raise ValueError(f"the weights in {earlier.folder} are tied to one network, and a router's are not")
+    return earlier.policy_file
 
 
 def training_seed(run: Run) -> int:

@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import time
@@ -8,11 +9,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from abp_gym import BackpressureVectorEnv
 from baselines import make_agent
 from baselines.training import cloning, evolution
-from tests.helpers import COMMAND, make
+from baselines.training.weights import GraphWeights, arrays
+from tests.helpers import COMMAND, STORED, make
 
 QUICK = "--episodes 2 --slots 20 --agents abp"
 
@@ -74,16 +77,50 @@ def test_pathwise_training_refuses_interference(cli):
 
 
 def test_evolution_finds_the_least_of_a_known_cost(monkeypatch):
-    def evaluate(weights, env, **_):
-        return SimpleNamespace(undelivered=np.exp(((weights["out"] - 0.02) ** 2).sum(keepdims=True) * 20))
+    def evaluate(*_, **__):
+        return SimpleNamespace(undelivered=np.exp(((out - 0.02) ** 2).sum(keepdims=True) * 20))
 
-    monkeypatch.setattr(evolution, "Router", lambda env, policy, weights: weights)
+    rng, router = np.random.default_rng(0), GraphWeights(None, np.random.default_rng(0))
+    out = arrays(router.parameters["wired"])["out"]
+    monkeypatch.setattr(router, "agent", lambda env: None)
     monkeypatch.setattr(evolution, "evaluate", evaluate)
-    start = {name: np.zeros(shape, np.float32) for name, shape in evolution.GRAPH.shapes.items()}
-    search = evolution.Search(start, repeat(make().unwrapped.scenario), np.random.default_rng(0))
+    settings = evolution.EvolutionSettings(rate=0.0015, noise=0.03, slots=60)
+    trainer = evolution.EvolutionTrainer(settings, router, "wired", repeat(make().unwrapped.scenario), rng)
     for step in range(300):
-        search.update(step / 300)
-    assert search.weights()["out"] == pytest.approx(0.02, abs=0.004)
+        trainer.update(step / 300)
+    assert out == pytest.approx(0.02, abs=0.004)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "pathwise", "evolution"])
+def test_a_run_starts_from_the_weights_of_another(cli, algo):
+    shutil.copytree(STORED / f"run-1-{algo}", "old")
+    old = read("old/run.json")
+    cli(
+        f"train --init old --scenario old --slots {old['slots']} --steps 1 --out new --episodes 1 --agents bp"
+    )
+    new = read("new/run.json")
+    assert (new["algo"], new["init"]) == (algo, "old")
+    assert new["curve"][0] == pytest.approx(
+        [0, old["curve"][-1][1]], rel=0.05 if algo == "evolution" else 1e-4
+    )
+    assert "do not fit" in cli("train --init old --algo sac --scenario old", status=2)
+    assert "would replace" in cli("train --init old --scenario old --out old --overwrite", status=2)
+
+
+def test_the_curve_is_written_as_csv_and_for_tensorboard(cli):
+    def logged():
+        return [
+            (each.step, each.value) for each in EventAccumulator("run").Reload().Scalars("validation/backlog")
+        ]
+
+    cli(f"train --algo pathwise --steps 600 --tensorboard --out run {QUICK}")
+    cli("train --resume run --steps 1200 --episodes 1 --agents bp")
+    record, table = read("run/run.json"), np.genfromtxt("run/curve.csv", delimiter=",", names=True)
+    assert table[["steps", "backlog"]].tolist() == list(map(tuple, record["curve"]))
+    assert set(table["abp"]) == {record["levels"]["abp"]}
+    assert np.array(logged()) == pytest.approx(np.array(record["curve"]))
+    cli(f"train --algo pathwise --steps 1 --overwrite --out run {QUICK}")
+    assert not list(Path("run").glob("events*"))
 
 
 def test_cloning_starts_ppo_near_its_teacher(cli, monkeypatch):

@@ -1,6 +1,5 @@
 """Making a user's model from its class, and its weights as a file, which holds no code."""
 
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from abp_gym.queue_graph import EDGE_INPUTS, INPUTS_FORMAT, NODE_INPUTS, Graph
-from abp_gym.utils import Floats32, require
+from abp_gym.utils import Floats32, describe_crash, require
 from baselines.agents.learned.model import predicted
 from baselines.agents.learned.storage import MODEL_FORMAT, read_arrays, write_weights
 
@@ -51,7 +50,7 @@ def load_model(path: Path, model: Any) -> Any:
         raise ValueError(
             f"{changed}: with the same weights it gives other scores; restore it, or train again"
         )
-    return model
+    return model.eval()
 
 
 def _fingerprint(model: Any) -> Floats32:
@@ -74,8 +73,4 @@ def blamed(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        libraries = {"site-packages", "baselines", "abp_gym", "contextlib.py"}
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if libraries.isdisjoint(Path(frame.filename).parts)]
-        place = f" ({theirs[-1].filename}, line {theirs[-1].lineno})" if theirs else ""
-        raise ValueError(f"{what}: {error or type(error).__name__}{place}") from error
+        raise ValueError(f"{what}: {describe_crash(error)}") from error

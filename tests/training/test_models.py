@@ -1,0 +1,215 @@
+"""A user's own model: training it, storing it and scoring it."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from torch import nn
+
+from abp_gym import evaluate, random_scenario, random_wireless_scenario, suite
+from baselines import ModelRouter, Prior, make_agent, train_router
+from baselines.agents.learned.checkpoint import new_model
+from baselines.training.model import ModelWeights
+from examples.plain_model import Net
+from tests.helpers import STORED, make
+
+MINE = """from torch import nn
+
+class Net(nn.Module):
+    rounds = 1
+
+    def __init__(self, node_features, edge_features):
+        super().__init__()
+        self.layer = nn.Linear(edge_features, 1)
+
+    def forward(self, x, edge_index, edge_attr):
+        return self.layer(edge_attr).squeeze(1)
+"""
+ONE = "--env Backpressure-v0 --slots 20 --episodes 2"
+
+
+def read(name):
+    return json.loads(Path(name).read_text())
+
+
+@pytest.fixture
+def write(monkeypatch, tmp_path):
+    """Write the user's mine.py, as if each command then ran in a new process."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def write(old="", new=""):
+        assert old in MINE
+        (tmp_path / "mine.py").write_text(MINE.replace(old, new) if old else MINE)
+        sys.modules.pop("mine", None)
+
+    write()
+    yield write
+    sys.modules.pop("mine", None)
+
+
+def backlog(agent, env):
+    return evaluate(agent, env, episodes=2, slots=100).backlog
+
+
+def test_two_commands_lead_to_the_leaderboard_and_training_meets_no_test_task(cli, write, monkeypatch):
+    splits, run = set(), suite.Task.run
+    with monkeypatch.context() as spying:
+        for module in ("abp_gym.suite", "abp_gym.suite.task"):
+            spying.setattr(
+                f"{module}.tasks",
+                lambda *a, tasks=suite.tasks, **k: splits.add(k.get("split")) or tasks(*a, **k),
+            )
+        spying.setattr(suite.Task, "run", lambda task, *given: splits.add(task.split) or run(task, *given))
+        table = cli("train --policy mine:Net --families paper --steps 12000 --out runs/mine --json v.json")
+    assert splits == {"validation"} and "validation" in table
+    assert set(read("v.json")["agents"]) == {"runs/mine", "prior", "abp", "stable-abp"}
+    cli("score --suite routing-v2 --families paper --agents runs/mine prior --versus prior --json t.json")
+    mine, prior = (read("t.json")["agents"][name] for name in ("runs/mine", "prior"))
+    assert mine["score"] > 1.05 * prior["score"] and mine["rounds"] == 1
+    assert "no one scenario" in cli("compare --scenario runs/mine", status=2)
+
+
+def test_a_run_repeats_resumes_and_starts_another(cli, write):
+    write("nn.Linear(edge_features, 1)", "nn.Sequential(nn.Dropout(0.2), nn.Linear(edge_features, 1))")
+    for seed in (0, 0, 1):
+        cli(f"train --policy mine:Net --steps 300 --seed {seed} {ONE}")
+    first, again, other = (read(f"runs/net-{number}/run.json")["curve"] for number in (1, 2, 3))
+    assert first == again != other
+    assert "prior" in cli("train --resume runs/net-1 --steps 600 --episodes 2")
+    resumed = read("runs/net-1/run.json")["curve"]
+    assert resumed[: len(first)] == first and resumed[-1][0] >= 600
+    cli(f"train --init runs/net-1 --steps 1 --out next {ONE}")
+    assert read("next/run.json")["curve"][0] == [0, resumed[-1][1]]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (".squeeze(1)", "", "try .squeeze(-1)"),
+        ("self.layer(edge_attr).squeeze(1)", "x.sum(1)", "a score for each edge"),
+        (".squeeze(1)", ".squeeze(1) * edge_attr[:, 1] / edge_attr[:, 1]", "NaN"),
+        ("nn.Linear(edge_features, 1)", "lambda e: e[:, :1]", "no parameters"),
+        (".squeeze(1)", ".squeeze(1).detach()", "does not depend on its parameters"),
+        (".squeeze(1)", ".squeeze(1), x", "must return a tensor"),
+        ("(edge_features, 1)", "(node_features, 1)", "mine.py, line 11"),
+        (", node_features, edge_features)", ")", "Net(node_features, edge_features) failed"),
+        ("Net(nn.Module)", "Net", "subclass of torch.nn.Module"),
+        ("rounds = 1", "rounds = 'one'", "rounds must be a whole number"),
+        ("class Net", "class Other", "cannot import mine:Net"),
+    ],
+)
+def test_a_faulty_model_is_named_before_training_starts(cli, write, old, new, message):
+    write(old, new)
+    assert message in cli(f"train --policy mine:Net --out run {ONE}", status=2)
+    assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--policy mine.py", "module:Class"),
+        ("--policy mine:Net --algo ppo", "no --algo"),
+        ("--families paper", "needs --policy"),
+        ("--policy mine:Net --families papers", "unknown family"),
+        ("--policy mine:Net --families paper --load 0.5", "only one of them"),
+        ("--policy mine:Net --bound", "--bound is for a run on one scenario"),
+        ("--policy mine:Net --agents typo", "unknown agent"),
+    ],
+)
+def test_flags_that_do_not_go_together_are_refused(cli, write, flags, message):
+    assert message in cli(f"train {flags}", status=2)
+
+
+def test_a_run_whose_class_has_gone_or_changed_says_so(cli, write):
+    cli(f"train --policy mine:Net --steps 1 --out run {ONE}")
+    compare = f"compare {ONE} --agents run"
+    write("rounds = 1", "rounds = 1  # a comment changes nothing")
+    assert "run" in cli(compare)
+    for old, new, message in [
+        (".squeeze(1)", ".squeeze(1).tanh() / 2", "gives other scores"),
+        ("self.layer", "self.linear", "no longer fit"),
+        ("class Net", "class Other", "needs its model's class"),
+    ]:
+        write(old, new)
+        assert message in cli(compare, status=2)
+        assert message in cli("train --resume run", status=2)
+
+
+def test_a_format_2_run_scores_as_it_did_and_resumes(cli, write):
+    record = read(Path(shutil.copytree(STORED / "run-2-policy", "run"), "run.json"))
+    (task, *_) = suite.tasks(record["families"], suite="routing-v2", split="validation")
+    assert task.run(lambda env: make_agent("run", env)).score == pytest.approx(
+        record["curve"][-1][1], rel=1e-4
+    )
+    assert "prior" in cli(f"train --resume run --steps {record['steps'] + 1} --agents prior")
+
+
+def test_dropout_and_batch_normalisation_are_off_in_scoring_and_the_mode_is_kept():
+    plain, noisy, env = new_model(Net), new_model(Net), make()
+    noisy.layers.insert(2, nn.Dropout(0.9)).insert(2, nn.BatchNorm1d(32, eps=1e-12))
+    assert backlog(ModelRouter(env, noisy), env) == pytest.approx(backlog(ModelRouter(env, plain), env))
+    assert all(part.training for part in noisy.modules())
+    assert noisy.layers[2].num_batches_tracked == 0
+
+
+def test_training_on_wired_links_gains_there_and_keeps_to_the_prior_under_interference():
+    model, wired, wireless = (
+        new_model(Net),
+        gym.make("BackpressureLongHaul-v0"),
+        gym.make("BackpressureWireless-v0"),
+    )
+    with torch.no_grad():
+        model.layers[-1].bias -= 2
+    assert backlog(ModelRouter(wireless, model), wireless) > 1.1 * backlog(Prior(wireless), wireless)
+    assert train_router(model, scenario=random_scenario(0, latency=2, load=0.8), steps=6000) is model
+    assert backlog(ModelRouter(wired, model), wired) < 0.9 * backlog(Prior(wired), wired)
+    assert backlog(ModelRouter(wireless, model), wireless) == pytest.approx(
+        backlog(Prior(wireless), wireless), rel=0.05
+    )
+
+
+def test_evolution_after_gradients_changes_wireless_scores_alone():
+    samples = {"wired": [random_scenario(0, load=0.8)], "wireless": [random_wireless_scenario(0)]}
+    router = ModelWeights(model := new_model(Net), samples, trained=False, follows_gradients=True)
+    envs = make(), gym.make("BackpressureWireless-v0")
+    before = [backlog(ModelRouter(env, model), env) for env in envs]
+    for name, scale in router.noise_scales("wireless").items():
+        router.parameters["wireless"][name].detach().numpy()[...] += scale * np.random.default_rng(0).normal(
+            size=scale.shape
+        )
+    after = [backlog(ModelRouter(env, model), env) for env in envs]
+    assert after[0] == pytest.approx(before[0], rel=0.01) and after[1] != pytest.approx(before[1], rel=0.02)
+
+
+def test_evolution_alone_starts_from_the_prior(tmp_path):
+    train_router(Net, scenario=gym.make("BackpressureWireless-v0"), steps=1, out=tmp_path)
+    record = read(tmp_path / "run.json")
+    assert record["curve"][0][1] == pytest.approx(record["levels"]["prior"], rel=0.03)
+    with pytest.raises(ValueError, match="not an empty folder"):
+        train_router(Net, out=tmp_path)
+
+
+def test_a_model_that_pools_over_the_whole_graph_is_not_batched():
+    class Pooling(Net):
+        def forward(self, x, edge_index, edge_attr):
+            return super().forward(x - x.mean(dim=0), edge_index, edge_attr)
+
+    samples = {"wired": [random_scenario(0)], "wireless": [random_wireless_scenario(0)]}
+    assert [ModelWeights(new_model(kind), samples, False, True).batches for kind in (Net, Pooling)] == [
+        True,
+        False,
+    ]
+
+
+def test_the_pytorch_geometric_example_trains():
+    pytest.importorskip("torch_geometric")
+    from examples import pyg_model
+
+    model, env = train_router(pyg_model.Net, scenario=random_scenario(0, load=0.8), steps=3000), make()
+    assert backlog(ModelRouter(env, model), env) < backlog(Prior(env), env)
