@@ -41,12 +41,16 @@ plugins:
 
 nav:
   - index.md
+  - tutorial.md
   - The problem:
       - environment.md
       - wireless.md
+      - links.md
       - custom.md
       - files.md
   - Agents:
+      - models.md
+      - inputs.md
       - algorithms.md
       - planning.md
       - training.md

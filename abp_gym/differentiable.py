@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym.model.relays import with_relays
+from abp_gym.model.relay_chains import with_relays
 from abp_gym.model.scenario import Scenario, scenario_of
 from abp_gym.simulation import Scheduler
 from abp_gym.utils.checks import require
@@ -109,7 +109,7 @@ class JointDynamics(torch.nn.Module):
         return values.new_zeros(*values.shape[:-1], len(self.capacity)).index_add(-1, self._link, values)
 
     def _taken(self, bids: torch.Tensor) -> torch.Tensor:
-        """(..., links) false where the env silences a link. The choice itself has no gradient."""
+        """Whether each link (..., links) sends, or the env silences it. The choice has no gradient."""
         lanes = bids.detach().cpu().double().numpy().reshape(-1, len(self.capacity))
         taken = np.ones(lanes.shape, dtype=np.bool_)
         for links, scheduler in self._schedulers:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from baselines.agents.fixed import *
     from baselines.agents.learned.model import *
     from baselines.agents.learned.router import *
+    from baselines.agents.mesh.rollout import *
+    from baselines.agents.mesh.router import *
     from baselines.agents.planning.mpc import *
     from baselines.agents.planning.prices import *
     from baselines.experiments.lookup import *

@@ -1,4 +1,4 @@
-"""Draw the manual's pictures of the env into a folder: `pictures.py docs`."""
+"""Draw the manual's pictures of the env and of the stored scores into a folder: `pictures.py docs`."""
 
 import sys
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.image import imsave
 
 from abp_gym import BackpressureEnv, Scenario, make_scenario, random_wireless_scenario
-from baselines import make_agent
+from baselines import built_in_scores, make_agent, plot_scores
 
 
 def frame(scenario: Scenario, name: str, slots: int, assumed: Scenario | None = None) -> np.ndarray:
@@ -27,6 +27,8 @@ def main(folder: Path) -> None:
     # An agent that ignores interference, so that the env has links to silence.
     radios = random_wireless_scenario(100, load=0.5)
     imsave(folder / "wireless.png", frame(radios, "biased-bp", 40, replace(radios, interference=None)))
+    for kind in ("rounds", "families"):
+        plot_scores(built_in_scores(suite="routing-v2"), folder / f"{kind}.png", kind=kind)
 
 
 if __name__ == "__main__":

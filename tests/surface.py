@@ -51,7 +51,8 @@ def names():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
-            found[path] = _parameters(value) if callable(value) and name != "AssumptionWarning" else {}
+            raised = isinstance(value, type) and issubclass(value, Exception)  # these have no signature
+            found[path] = _parameters(value) if callable(value) and not raised else {}
             for member in _members(value) if isinstance(value, type) else ():
                 method = getattr(value, member, None)
                 found[f"{path}.{member}"] = _parameters(method) if inspect.isfunction(method) else {}

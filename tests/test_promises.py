@@ -11,28 +11,33 @@ from baselines import make_agent
 from tests import surface
 from tests.helpers import STORED, make
 
-RELEASED = json.loads((STORED / "interface-0.1.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(STORED.glob("interface-*.json"))}
 SETTING = "--scenario two-flows-1.json --slots 30 --episodes 2"
-AGENTS = " ".join(RELEASED["agents"])
+AGENTS = " ".join(RELEASES["interface-0.1"]["agents"])
 
 
-def test_released_calls_still_bind():
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return RELEASES[request.param]
+
+
+def test_released_calls_still_bind(released):
     today = surface.names()
-    for name, parameters in RELEASED["names"].items():
+    for name, parameters in released["names"].items():
         assert parameters.items() <= today[name].items(), name
         added = (today[name][new] for new in today[name].keys() - parameters.keys())
         assert all(default != "required" or str(place).startswith("VAR") for place, default in added), name
 
 
-def test_released_flags_take_what_they_took():
+def test_released_flags_take_what_they_took(released):
     today = surface.flags()
-    for flag, (count, choices) in RELEASED["flags"].items():
+    for flag, (count, choices) in released["flags"].items():
         assert today[flag][0] == count or (count, today[flag][0]) == (0, "?"), flag
         assert not today[flag][1] or set(choices) <= set(today[flag][1]), flag
 
 
-def test_released_ids_keep_their_spaces():
-    assert RELEASED["spaces"].items() <= surface.spaces().items()
+def test_released_ids_keep_their_spaces(released):
+    assert released["spaces"].items() <= surface.spaces().items()
 
 
 @pytest.mark.parametrize("algo", ["ppo", "pathwise", "router", "graph-router", "evolution"])

@@ -39,12 +39,12 @@ class EnvBase(KeepsSpec):
 
     @property
     def destinations(self) -> Ints:
-        """(K,) each flow's destination, as a node index."""
+        """Each flow's destination, as a node index, as (K,)."""
         return self.scenario.destinations
 
     @property
     def rates(self) -> Floats:
-        """(n, K) mean arrivals a slot."""
+        """The mean arrivals (n, K) in a slot, for each node and flow."""
         return self.scenario.rates
 
     def encode(self, rates: Any, capacity: Any = None) -> Floats32:

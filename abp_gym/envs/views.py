@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from abp_gym.model.relays import relays
+from abp_gym.model.relay_chains import relays
 from abp_gym.model.scenario import Scenario, links_change
 from abp_gym.simulation.codec import Codec, checked_actions
 from abp_gym.utils.arrays import Floats32, Ints

@@ -46,7 +46,7 @@ class Evaluation:
 
     @property
     def undelivered(self) -> Floats:
-        """(M, T) the backlog plus all that was dropped so far: the score, which dropping cannot lower."""
+        """The backlog (M, T) plus all packets dropped so far. Agents are ranked by it."""
         return self.queued + self.dropped.cumsum(axis=1)
 
     @property
@@ -79,12 +79,12 @@ class Evaluation:
 
     @property
     def flow_backlog(self) -> Floats:
-        """(K,) each flow's mean number of packets that are queued or in flight."""
+        """Each flow's mean number of packets that are queued or in flight, as (K,)."""
         return self.flow_queued.mean(axis=0)
 
     @property
     def flow_delay(self) -> Floats:
-        """(K,) each flow's delay; NaN for a flow with no arrivals, and under the paper's dynamics."""
+        """Each flow's delay, as (K,); NaN for a flow with no arrivals, and under the paper's dynamics."""
         arrived = self.flow_arrived.mean(axis=0)
         waiting = self.flow_undelivered
         if waiting is None:  # then it is known only for the flows that lost nothing
@@ -97,7 +97,7 @@ class Evaluation:
         return None if np.isnan(value) else value
 
     def flow_delay_quantile(self, q: float) -> Floats:
-        """(K,) each flow's `delay_quantile`; NaN where `flow_delay` is."""
+        """A quantile (K,) of each flow's packets' delays; NaN for a flow that has no `flow_delay`."""
         return quantiles(self._flow_delays(), q)
 
     def ratio_to(self, other: "Evaluation") -> Estimate | None:
@@ -107,7 +107,7 @@ class Evaluation:
         return paired_ratio(self.undelivered.mean(axis=1), other.undelivered.mean(axis=1))
 
     def _flow_delays(self) -> Floats:
-        """(K, T + 1) each flow's packets by their delay, over all episodes."""
+        """How many of each flow's packets had each delay, over all episodes, as (K, T + 1)."""
         if not self.conserving:
             return np.zeros((self.flow_queued.shape[1], 1))
         if self.delays is None:

@@ -15,7 +15,7 @@ from gymnasium import spaces
 
 from abp_gym.evaluation.agent import Agent
 from abp_gym.evaluation.wrapping import observation_statistics
-from abp_gym.model.relays import latencies
+from abp_gym.model.relay_chains import latencies
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.codec import Codec
 from abp_gym.utils.checks import AssumptionWarning

@@ -80,6 +80,6 @@ def between_runs_half_width(strata: Sequence[Floats]) -> float:
 
 
 def _stratum_variances(strata: Sequence[Floats]) -> Floats:
-    """(S,) each stratum's part in the variance of the mean of all samples."""
+    """Each stratum's part in the variance of the mean of all samples, as (S,)."""
     count = sum(map(len, strata))
     return np.array([len(each) * each.var(ddof=1) if len(each) > 1 else 0.0 for each in strata]) / count**2

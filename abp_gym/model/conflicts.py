@@ -60,7 +60,7 @@ def _count_near(node: int, offsets: Ints, near: Ints, counts: Ints) -> None:
 
 @compiled
 def _grow(seed: Ints, links: Links, offsets: Ints, near: Ints, starts: Ints, at_node: Ints) -> Bools:
-    """(E,) a set of links that all conflict, with those at the seed's nodes."""
+    """A set of links that all conflict, with those at the seed's nodes, as (E,)."""
     members = np.zeros(len(links), np.bool_)
     # First whole nodes that are all near each other, since that is quick.
     counts, core = np.zeros(len(offsets) - 1, np.int64), list(seed[:0])

@@ -47,7 +47,7 @@ def share_in_range(motion: Motion) -> float:
 
 
 def snapshots(motion: Motion, network: Network) -> Bools:
-    """(S, E) the links that exist at the start, and with the nodes placed uniformly, as motion leaves them.
+    """The links (S, E) that exist at the start, and with the nodes placed uniformly, as motion does.
 
     The placements never change, since NumPy promises that of PCG64's raw stream.
     """

@@ -158,7 +158,7 @@ class Scenario:
 
     @property
     def mean_capacity(self) -> Floats:
-        """(E,) each link's capacity, averaged over its trace, failures, fading and time out of range."""
+        """Each link's capacity, averaged over its trace, failures, fading and time out of range, as (E,)."""
         failures = self.failures
         capacity = self.network.capacity if self.capacities is None else self.capacities.mean(axis=0)
         if self.fading:
@@ -188,7 +188,7 @@ def links_change(scenario: Scenario) -> bool:
 
 
 def peak_capacity(scenario: Scenario) -> Floats:
-    """(E,) the most that each link can carry in any one slot."""
+    """The most that each link can carry in any one slot, as (E,)."""
     capacity = scenario.network.capacity if scenario.capacities is None else scenario.capacities.max(axis=0)
     return capacity + FADING_CEILING * (scenario.fading or 0.0) * (capacity > 0)
 
@@ -244,7 +244,7 @@ def check_reachable(scenario: Scenario, amounts: Floats) -> None:
 
 
 def hop_counts(network: Network, destinations: Ints) -> Floats:
-    """(n, K) by breadth-first search from each destination, over the links that have capacity."""
+    """The fewest links (n, K) from each node to each destination, over the links that have capacity."""
     senders: list[list[int]] = [[] for _ in network.nodes]
     for sender, receiver in network.links[network.capacity > 0].tolist():
         senders[receiver].append(sender)
@@ -261,7 +261,7 @@ def hop_counts(network: Network, destinations: Ints) -> Floats:
 
 
 def finite_hops(scenario: Scenario) -> Floats:
-    """(n, K) hop counts in which a dead end is one hop farther than the farthest node."""
+    """Hop counts in which a dead end is one hop farther than the farthest node, as (n, K)."""
     reachable = np.isfinite(scenario.hops)
     return np.where(reachable, scenario.hops, scenario.hops[reachable].max() + 1)
 

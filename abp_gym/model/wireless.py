@@ -36,7 +36,7 @@ def checked_interference(interference: Any, network: Network) -> str | float:
 
 
 def near_pairs(network: Network, interference: str | float | None) -> Ints:
-    """(pairs, 2) each node with each that is near it, itself included, in sorted order."""
+    """The pairs (pairs, 2) of nodes that are near each other, sorted. A node is near itself."""
     n = len(network.nodes)
     codes: list[Any] = [np.arange(n) * (n + 1)]  # pair (i, j) is i * n + j
     if interference == "two-hop":
@@ -65,7 +65,7 @@ def _within(positions: Floats, distance: float) -> list[Ints]:
 
 
 def faded_mean(capacity: Floats, deviation: float) -> Floats:
-    """(E,) the mean of C + deviation * normal, kept within its limits. A link of capacity 0 stays at 0."""
+    """The mean capacities (E,) under fading, which is normal within limits. A capacity of 0 stays 0."""
     gained = np.array([mean_excess(each / deviation) for each in capacity.tolist()])
     return np.where(capacity > 0, capacity + deviation * (gained - mean_excess(FADING_CEILING)), 0.0)
 

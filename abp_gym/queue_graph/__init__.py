@@ -24,6 +24,7 @@ from abp_gym.queue_graph.wired import (
 )
 from abp_gym.queue_graph.wireless import WIRELESS_INPUTS, WirelessInputs
 from abp_gym.queue_graph.wireless_steps import (
+    HOPS,
     RadioMap,
     RadioMemory,
     RadioScratch,
@@ -37,6 +38,7 @@ from abp_gym.queue_graph.wireless_steps import (
 
 __all__ = [
     "EDGE_INPUTS",
+    "HOPS",
     "INPUTS_FORMAT",
     "NODE_INPUTS",
     "PASSES",

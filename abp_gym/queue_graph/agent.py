@@ -39,6 +39,6 @@ class QueueGraphAgent(Agent):
         scores = np.zeros_like(slot.prior)
         for lane, row in enumerate(scores):
             graph = slot.graph(lane)
-            if edges := np.count_nonzero(up := graph.up):
+            if edges := int(np.count_nonzero(up := graph.up)):
                 row[up] = checked_scores(self.scores(*graph.live()), (edges,), "the model's output")
         return self._graphs.act(slot, scores)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abp_gym.model.relays import relays
+from abp_gym.model.relay_chains import relays
 from abp_gym.model.scenario import Scenario
 from abp_gym.simulation.codec import Observation
 from abp_gym.utils.arrays import Floats, Floats32, Ints
@@ -74,7 +74,7 @@ def topology_of(scenario: Scenario, facts: dict[str, Floats]) -> Topology:
 
 
 def joined(parts: Sequence[Topology]) -> Topology:
-    """These topologies end to end. They must have the same facts, and be all wired or all wireless."""
+    """Join topologies into one graph. They must have the same facts, and be all wired or all wireless."""
     sizes = np.array([(part.nodes, part.links, len(part.node), len(part.link)) for part in parts])
     nodes, links, queues, edges = (sizes.cumsum(axis=0) - sizes).T
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abp_gym.model.relays import latencies
+from abp_gym.model.relay_chains import latencies
 from abp_gym.model.routes import shortest_distances
 from abp_gym.model.scenario import Scenario, finite_hops
 from abp_gym.queue_graph.topology import FlatObservation, Topology, columns, topology_of, total
@@ -137,4 +137,5 @@ def route_inputs(topology: Topology, seen: FlatObservation, mean: Floats32) -> R
 def wired_prior(topology: Topology, queues: Floats32, pressure: float = 0.3) -> Floats32:
     """Each edge's score (P,) before learning: the distance that it gains, plus backpressure on q / width."""
     wait = queues / topology.facts["scale"]
-    return topology.facts["prior"] + pressure * (wait[topology.sender] - wait[topology.receiver])
+    backpressure = pressure * (wait[topology.sender] - wait[topology.receiver])
+    return (topology.facts["prior"] + backpressure).astype(np.float32, copy=False)

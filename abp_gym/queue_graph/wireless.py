@@ -87,13 +87,12 @@ class WirelessInputs:
 
     def recall(self, seen: Observation, memory: Memory) -> tuple[np.ndarray, ...]:
         """Copy the memory, with the lanes that start an episode set back to `start`."""
+        start: tuple[np.ndarray, ...] = self.start
         if memory is None:
-            return tuple(np.repeat(part[None], len(seen.first), axis=0) for part in self.start)
-        copies = tuple(
-            np.array(old, part.dtype, order="C") for old, part in zip(memory, self.start, strict=True)
-        )
+            return tuple(np.repeat(part[None], len(seen.first), axis=0) for part in start)
+        copies = tuple(np.array(old, part.dtype, order="C") for old, part in zip(memory, start, strict=True))
         if seen.first.any():
-            for copy, part in zip(copies, self.start, strict=True):
+            for copy, part in zip(copies, start, strict=True):
                 copy[seen.first] = part
         return copies
 
@@ -108,15 +107,7 @@ class WirelessInputs:
             state = radio, self._constants, seen.queues[lane], seen.capacity[lane], own, scratch
             update_distances(*state)
             edges = describe_edges(*state, -math.inf)
-            _spread(
-                scratch.edge_link,
-                scratch.edge_flow,
-                scratch.inputs,
-                scratch.score,
-                edges,
-                inputs[lane],
-                prior[lane],
-            )
+            _spread(scratch, edges, inputs[lane], prior[lane])
         return inputs.reshape(lanes, links * flows, -1), prior.reshape(lanes, -1), memory
 
     def act(self, seen: Observation, score: np.ndarray, memory: Memory) -> tuple[Floats32, Memory]:
@@ -126,12 +117,8 @@ class WirelessInputs:
         """
         if memory is None:
             raise ValueError("act needs the memory that observe returned in this slot")
-        memory, radio, constants, scratch = (
-            tuple(map(np.copy, memory)),
-            self.radio,
-            self._constants,
-            self.scratch,
-        )
+        memory = tuple(map(np.copy, memory))
+        radio, constants, scratch = self.radio, self._constants, self.scratch
         shares = np.zeros((*seen.capacity.shape, len(radio.destinations)), np.float32)
         score = np.require(score, np.float32, ["C", "W"]).reshape(shares.shape)
         for lane, (queues, capacity) in enumerate(zip(seen.queues, seen.capacity, strict=True)):
@@ -150,9 +137,12 @@ def _survey(scenario: Scenario, scratch: RadioScratch) -> tuple[RadioMap, RadioM
     ends = np.bincount(links[live].ravel(), minlength=n).astype(np.float64)
     blocks = np.add.reduceat(ends[near], offsets[:-1])
     radio = RadioMap(
-        *(part.astype(np.uint32) for part in (links, offsets, near, scenario.destinations)),
+        links=links.astype(np.uint32),
+        offsets=offsets.astype(np.uint32),
+        near=near.astype(np.uint32),
+        destinations=scenario.destinations.astype(np.uint32),
         reachable=np.isfinite(scenario.hops),
-        extra_slots=latencies(scenario) - 1.0,
+        extra_slots=latencies(scenario).astype(np.float64) - 1,
         nearby_ends=blocks - ends,
         unit=float(capacity[live].mean()) if live.any() else 1.0,
         usual_blocked=_MOBILE_BLOCKED if moving or not live.any() else 2 * float(blocks[links[live]].mean()),
@@ -201,17 +191,10 @@ def _scratch(n: int, links: int, flows: int) -> RadioScratch:
 
 
 @compiled_in_place
-def _spread(
-    links: np.ndarray,
-    flows: np.ndarray,
-    listed: Floats32,
-    score: Floats32,
-    edges: int,
-    inputs: Floats32,
-    prior: Floats32,
-) -> None:
+def _spread(s: RadioScratch, edges: int, inputs: Floats32, prior: Floats32) -> None:
     """Copy the listed edges' inputs and scores to their places in `inputs` (E, K, F) and `prior` (E, K)."""
     for edge in range(edges):
-        prior[links[edge], flows[edge]] = score[edge]
-        for column in range(len(listed)):
-            inputs[links[edge], flows[edge], column] = listed[column, edge]
+        link, k = s.edge_link[edge], s.edge_flow[edge]
+        prior[link, k] = s.score[edge]
+        for column in range(len(s.inputs)):
+            inputs[link, k, column] = s.inputs[column, edge]

@@ -70,6 +70,9 @@ class RadioMemory(NamedTuple):
     nodes: Floats  # (3, n) by BUSY, LOAD and WORK
     links: Floats  # (2, E) by USED and FILL
 
+    def copy(self) -> "RadioMemory":
+        return RadioMemory(self.distances.copy(), self.nodes.copy(), self.links.copy())
+
 
 class RadioScratch(NamedTuple):
     """Room for one decision. Arrays over edges and offers are filled from the start, as far as needed."""
@@ -97,6 +100,14 @@ class RadioScratch(NamedTuple):
 @inlined
 def _squash(x: float) -> float:
     return x / (1 + abs(x))
+
+
+@inlined
+def _relax(own: Floats32, heard: Floats32, length: np.float32) -> None:
+    """Lower a node's distances (K,) to a neighbour's plus the link's length, wherever that is less."""
+    for k in range(len(own)):
+        through = heard[k] + length
+        own[k] = through if through < own[k] else own[k]  # `min` is slower, since it looks for NaN
 
 
 @compiled_in_place
@@ -140,10 +151,9 @@ def update_distances(
             fare = c.toll_airtime * airtime * math.exp(-c.toll_used * _squash(5 * memory.links[USED, link]))
             s.toll[link] = c.toll_hop + fare + slowness * (s.price[i] + s.price[j]) + radio.extra_slots[link]
             length, toll = np.float32(airtime + radio.extra_slots[link]), np.float32(s.toll[link])
-            for k in range(flows):
-                distances[HOPS, i, k] = min(distances[HOPS, i, k], heard[HOPS, j, k] + np.float32(1))
-                distances[LENGTH, i, k] = min(distances[LENGTH, i, k], heard[LENGTH, j, k] + length)
-                cheapest[i, k] = min(cheapest[i, k], heard[TOLL, j, k] + toll)
+            _relax(distances[HOPS, i], heard[HOPS, j], np.float32(1))
+            _relax(distances[LENGTH, i], heard[LENGTH, j], length)
+            _relax(cheapest[i], heard[TOLL, j], toll)
 
     for node in range(n):
         for k in range(flows):

@@ -73,11 +73,11 @@ class NodeLabels:
                 centres, halves = np.vstack([centres, places[best]]), np.vstack([halves, half])
 
     def _reach(self, gap: float) -> Floats:
-        """(8, 1) how far from a node's centre a name's edge lies, along each axis, in each direction."""
+        """How far from a node's centre a name's edge lies, along each axis, in each direction, as (8, 1)."""
         return (self._radius + gap) / np.linalg.norm(_AROUND, axis=1, keepdims=True)
 
 
 def _overlap(places: Floats, half: Floats, centres: Floats, halves: Floats) -> Any:
-    """(P,) whether a box at each place meets any of the other boxes. Sizes are half-widths and heights."""
+    """Whether a box at each place meets any of the other boxes (P,). Sizes are half-widths and heights."""
     meets: Any = np.abs(places[:, None] - centres) < half + halves
     return meets.all(axis=2).any(axis=1)

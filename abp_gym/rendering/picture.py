@@ -13,7 +13,7 @@ from matplotlib.patches import FancyArrowPatch, Rectangle
 from matplotlib.ticker import StrMethodFormatter
 
 from abp_gym.model.motion import snapshots
-from abp_gym.model.relays import latencies, relays
+from abp_gym.model.relay_chains import latencies, relays
 from abp_gym.model.scenario import Scenario
 from abp_gym.rendering.labels import NodeLabels
 from abp_gym.rendering.positions import node_positions

@@ -12,7 +12,7 @@ _WIDE = (1.3, 1.0)
 
 
 def node_positions(network: Network) -> Floats:
-    """(n, 2) real coordinates where they are known, and near their neighbours where not."""
+    """Where to draw the nodes (n, 2): at their coordinates if known, and else near their neighbours."""
     graph = nx.Graph()
     graph.add_nodes_from(range(len(network.nodes)))
     graph.add_edges_from(network.links.tolist())

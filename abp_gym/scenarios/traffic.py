@@ -144,7 +144,7 @@ class TrafficPlan:
             self.surprises.append(
                 f"{(~reachable).sum()} node-destination pairs have no route and get no traffic"
             )
-        return Traffic(None, (hops > 0) * reachable * shares, ())
+        return Traffic(None, np.where((hops > 0) & reachable, shares, 0.0), ())
 
     def _wanted(self) -> int:
         return self._count or (_DEFAULT_FLOWS if self._base is None else len(self._base.destinations))

@@ -57,7 +57,7 @@ class Channels:
             )
 
     def down(self, lane: int) -> Bools:
-        """(E,) the links that are present and have failed."""
+        """The links that are present and have failed, as (E,)."""
         return ~self._up[lane, self._pair_of] & (self._table[self._rows[lane]] > 0)
 
     def _draw(self, lanes: Ints, slots: Ints, capacity: Floats, before: Floats) -> None:
@@ -68,9 +68,7 @@ class Channels:
         if self._fading:
             draw_normal(lanes, self.keys ^ _FADING_STREAM, slots, self._noise)
         deviation, base = self._fading or 0.0, (self._table, self._rows)
-        _vary(
-            lanes, self._up, self._noise, deviation, self._pair_of, *base, capacity, before
-        )
+        _vary(lanes, self._up, self._noise, deviation, self._pair_of, *base, capacity, before)
 
 
 @compiled_in_place

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from gymnasium.spaces import Box
 
-from abp_gym.model.relays import latencies
+from abp_gym.model.relay_chains import latencies
 from abp_gym.model.scenario import Scenario
 from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from abp_gym.utils.checks import float_array
@@ -46,7 +46,7 @@ class Observation(_ObservationTuple):
 
     @cached_property
     def in_flight(self) -> Floats:
-        """(R, K) packets on their way: latency - 1 rows for each link in turn, the latest sent first."""
+        """The packets (R, K) on slow links: latency - 1 rows for each link in turn, the latest first."""
         *lanes, _, flows = np.shape(self.queues)
         return np.zeros((*lanes, 0, flows))
 

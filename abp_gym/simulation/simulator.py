@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abp_gym.model.randomness import Bursty, Switching
-from abp_gym.model.relays import latencies
+from abp_gym.model.relay_chains import latencies
 from abp_gym.model.rewards import REWARDS, Totals
 from abp_gym.model.scenario import Scenario, finite_hops, links_change
 from abp_gym.simulation.arrivals import arrival_source
@@ -164,11 +164,11 @@ class Simulator:
             self._listeners.remove((listener, detail))
 
     def down(self, lane: int) -> Bools:
-        """(E,) the links that have failed. One that has only faded is not down."""
+        """The links that have failed, as (E,). One that has only faded is not down."""
         return self._channels.down(lane) if self._channels else np.zeros_like(self.silenced[lane])
 
     def positions(self, lane: int) -> Floats | None:
-        """(n, 2) where the nodes are in the coming slot, if they move."""
+        """Where the nodes are in the coming slot, if they move, as (n, 2)."""
         return self._channels.nodes.positions[lane] if self._channels and self._channels.nodes else None
 
     def observe(self) -> Floats32:
@@ -190,7 +190,7 @@ class Simulator:
         return arrivals.reshape(slots, -1, *self.scenario.rates.shape), capacity
 
     def keys_for_a_copy(self) -> Bits | None:
-        """(L, 3) new keys from `copy_keys`; None if copies are to be exact."""
+        """Draw a copy's random keys (L, 3) from `copy_keys`; None if copies are to be exact."""
         return None if self.copy_keys is None else self.copy_keys.random_raw((len(self.lanes), 3))
 
     def redraw(self, keys: Bits | None) -> None:

@@ -66,7 +66,7 @@ def draw_backbone(rng: np.random.Generator, name: str) -> Network:
 
 
 def draw_latency(rng: np.random.Generator, network: Network) -> Ints:
-    """(E,) fibre latencies, cut off at 8 slots, for a slot length drawn so that their mean is 2 to 3."""
+    """Fibre latencies, cut off at 8 slots, for a slot length drawn so that their mean is 2 to 3, as (E,)."""
     fitting, slot_ms = [], 100.0
     while (latency := fibre_latency(network, slot_ms).clip(max=_MOST_LATENCY)).mean() <= 3:
         if latency.mean() >= 2:
@@ -76,7 +76,7 @@ def draw_latency(rng: np.random.Generator, network: Network) -> Ints:
 
 
 def demand_matrix(network: Network) -> Floats:
-    """(n, n) the network's own demands, from each node to each."""
+    """The network's own demands, from each node to each, as (n, n)."""
     matrix = np.zeros((len(network.nodes),) * 2)
     for source, sink, rate in network.demands:
         matrix[source, sink] += rate
@@ -91,7 +91,7 @@ def topology(name: str) -> Network:
 
 @cache
 def _betweenness(name: str) -> Floats:
-    """(n,) the share of shortest paths on which each node lies."""
+    """The share of shortest paths on which each node lies, as (n,)."""
     import networkx as nx  # slow to import
 
     shares = nx.betweenness_centrality(nx.Graph(topology(name).links.tolist()), endpoints=True)

@@ -118,13 +118,13 @@ def _farthest_reaction(
         rising, falling = rising & (change > least), falling & (change < -least)
         if not (rising.any() or falling.any()):
             return None
-    reacted = (rising | falling).any(axis=-1)  # (S, E)
+    reacted = np.asarray((rising | falling).any(axis=-1))  # (S, E)
     slot = int(reacted.any(axis=1).argmax())
     return slot + 1, float(hops[reacted[slot]].max())
 
 
 def _carried(agent: Any, env: Any, states: Floats, cut: Bools, seed: int) -> Floats:
-    """(S, E, K) what the links carry after the warm-up, when each slot but the first is given its state."""
+    """What the links carry after the warm-up, when each slot but the first is given its state (S, E, K)."""
     stage = _Stage(cores(env)[0]._simulator, states, cut)
     with seeded(seed):
         for _ in play(agent, env, 0, len(states) + 1, [stage]):

@@ -20,7 +20,7 @@ from abp_gym.suite.families import NAME, SETTINGS, SUITES, SUMMARIES
 from abp_gym.suite.task import AgentFactory, Outcome, counted_backlog, tasks
 from abp_gym.utils.arrays import Floats
 from abp_gym.utils.checks import AssumptionWarning
-from abp_gym.utils.versions import versions
+from abp_gym.utils.releases import versions
 
 _RESAMPLES = 10_000
 _MOST_GROWTH = 1.5  # of the backlog, from an episode's middle fifth to its last
@@ -145,7 +145,7 @@ class Score:
     def growing(self) -> tuple[str, ...] | None:
         """The tasks on which, in any run, the last fifth's backlog is over 1.5 times the middle fifth's.
 
-        None if that was not measured, as in the files of release 0.2.
+        None if the scores file that this was read from does not hold the growth.
         """
         finished = [each for each in self.outcomes if each.failure is None]
         if not finished or any(each.growth is None for each in finished):

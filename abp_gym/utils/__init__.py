@@ -2,11 +2,11 @@
 
 from abp_gym.utils.arrays import Bools, Floats, Floats32, Ints, Links
 from abp_gym.utils.checks import float_array, number, one_of, positive, require, whole_number
-from abp_gym.utils.compilation import compiled, inlined
+from abp_gym.utils.compilation import compiled, compiled_in_place, in_threads, inlined, threads_for
 from abp_gym.utils.crashes import describe_crash, is_users_file
 from abp_gym.utils.labels import aligned, amount, plain, plot_text
 from abp_gym.utils.limits import check_limit
-from abp_gym.utils.versions import versions
+from abp_gym.utils.releases import versions
 
 __all__ = [
     "Bools",
@@ -18,8 +18,10 @@ __all__ = [
     "amount",
     "check_limit",
     "compiled",
+    "compiled_in_place",
     "describe_crash",
     "float_array",
+    "in_threads",
     "inlined",
     "is_users_file",
     "number",
@@ -28,6 +30,7 @@ __all__ = [
     "plot_text",
     "positive",
     "require",
+    "threads_for",
     "versions",
     "whole_number",
 ]

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from abp_gym.model.relays import latencies, relays
+from abp_gym.model.relay_chains import latencies, relays
 from abp_gym.model.scenario import scenario_of
 from abp_gym.simulation.codec import HIGH, Codec
 from abp_gym.utils.limits import MAX_LATENCY

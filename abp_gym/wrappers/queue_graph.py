@@ -125,6 +125,6 @@ class VectorQueueGraph(VectorWrapper):
             ended, last = np.flatnonzero(infos["_final_obs"]), observations.copy()
             last[ended] = list(infos["final_obs"][ended])
             final = self._all_lanes.graphs(last, memory)
-            for lane in ended:
+            for lane in ended.tolist():
                 infos["final_obs"][lane] = _lane(final, lane)
         return self._all_lanes.graphs(observations, memory), rewards, terminated, truncated, infos

@@ -46,6 +46,12 @@ CATALOGUE = {
     "graph-router": Entry(
         "learned.router:GraphRouter", "#0072B2", "--", "knows the distances to the destinations"
     ),
+    "mesh-router": Entry(
+        "mesh.router:MeshRouter", "#CC3311", remark="hands over to graph-router on wired networks"
+    ),
+    "mesh-rollout": Entry(
+        "mesh.rollout:MeshRollout", "#CC3311", "--", "is centralised, and hands over to mpc on wired networks"
+    ),
 }
 
 DEFAULT_AGENTS = ("bp", "softbp", "abp", "stable-abp")

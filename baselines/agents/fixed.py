@@ -86,7 +86,7 @@ class ECMP(_NextHops):
 
 @compiled
 def _split(queues: Floats, used: Bools, senders: Ints) -> Floats:
-    """(L, n, K) each queue over the number of links that it uses."""
+    """Each queue (L, n, K), divided by the number of links that it uses."""
     counts = np.zeros(queues.shape)
     for lane in range(len(used)):
         for link, sender in enumerate(senders):

@@ -8,7 +8,7 @@ from abp_gym.utils import Bools, Floats
 
 
 def travel_slots(scenario: Scenario, live: Bools | None = None) -> Floats:
-    """(n, K) the fewest slots in which a packet can reach each destination; inf where it cannot.
+    """The fewest slots in which a packet can reach each destination, as (n, K); inf where it cannot.
 
     Without latency these are the hop counts. `live` (E,) limits the routes to some of the links.
     """
@@ -25,12 +25,12 @@ def finite(distance: Floats) -> Floats:
 
 
 def distances(scenario: Scenario, capacity: Floats) -> Floats:
-    """(n, K) the least sum of latency / capacity on a route to each destination; inf where there is none."""
+    """The least sum of latency / capacity on a route to each destination (n, K); inf where there is none."""
     return shortest_distances(scenario, _costs(scenario, capacity))
 
 
 def on_cheapest_routes(scenario: Scenario, capacity: Floats) -> Bools:
-    """(E, K) the links that start a route with the least sum of latency / capacity. They form no loop."""
+    """The links (E, K) that start a route with the least sum of latency / capacity. They form no loop."""
     links, costs = scenario.network.links, _costs(scenario, capacity)
     distance, first_link = shortest_routes(len(scenario.hops), links, costs, scenario.destinations)
     senders, receivers = links.T

@@ -17,7 +17,7 @@ class Schedule:
         self._conserving = scenario.dynamics == "conserving"
 
     def movable(self, queues: Floats) -> Bools:
-        """(L, E, K) where a rate would move something. No link should take the medium for the rest."""
+        """Where (L, E, K) a rate would move packets. No link should take the medium for the rest."""
         return (queues[:, self._senders] > 0) | (not self._conserving)
 
     def __call__(self, rates: Floats, pressures: Floats) -> Floats:
@@ -26,6 +26,6 @@ class Schedule:
         return rates * sending[..., None]
 
     def by_pressure(self, pressures: Floats, queues: Floats, capacity: Floats) -> Floats:
-        """The same, with each link given to flows in order of pressure. A node sends on only one of them."""
+        """Fill each link with flows in order of their pressures (L, E, K), and schedule those rates."""
         alone = np.arange(len(self._senders) + 1)
         return self(serve(pressures, queues.take(self._senders, 1), capacity, alone[:-1], alone), pressures)

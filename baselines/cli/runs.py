@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from abp_gym import make_scenario
+from abp_gym import make_scenario, suite
 from abp_gym.evaluation import episode_slots
 from abp_gym.scenarios import to_document
 from abp_gym.utils import require
@@ -18,6 +18,7 @@ from baselines.experiments.lookup import trained_model
 from baselines.experiments.references import ImportedProcess, import_reference, is_reference
 from baselines.training import ALGORITHMS, POLICY
 from baselines.training.api import model_run
+from baselines.training.curriculum import MESH_FAMILIES, SUITE
 from baselines.training.run import RECORD, SB3_ALGORITHMS, Run, first_weights, read_run
 from baselines.training.validation import validation
 
@@ -86,8 +87,14 @@ def _built_in_run(options: Namespace) -> tuple[str, Run, None]:
     if options.families:
         raise ValueError("--families chooses what a model of your own trains on, so it needs --policy")
     folder = _free_folder(options, algo)
+    seed, steps = options.seed or 0, options.steps or ALGORITHMS[algo]
+    if algo == "mesh-router" and not _first_given(options, SCENARIO_FLAGS):
+        slots = suite.tasks(MESH_FAMILIES, suite=SUITE, split="validation")[0].slots
+        return "", Run(folder, algo, None, seed, slots, steps, families=list(MESH_FAMILIES)), None
     title, scenario = one_scenario(options)
     to_document(scenario)  # a scenario that cannot be stored is refused before training
+    if algo == "mesh-router" and scenario.interference is None:
+        raise ValueError("--algo mesh-router learns only under interference, and this scenario is wired")
     if algo == "pathwise" and scenario.dynamics != "conserving":
         raise ValueError("--algo pathwise needs the conserving dynamics")
     if algo == "pathwise" and scenario.interference is not None:
@@ -98,9 +105,9 @@ def _built_in_run(options: Namespace) -> tuple[str, Run, None]:
         folder,
         algo,
         scenario,
-        seed=options.seed or 0,
+        seed=seed,
         slots=episode_slots(scenario, options.slots),
-        total_steps=options.steps or ALGORITHMS[algo],
+        total_steps=steps,
         reward=reward if algo in SB3_ALGORITHMS else None,
         clone=options.clone,
     )

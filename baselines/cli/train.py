@@ -45,7 +45,7 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     add("--tensorboard", action="store_true", help="also log the learning curve in the run's folder")
     scenario_flags(parser)
-    evaluation_flags(parser, f"{' '.join(TABLE)}; with --policy, {' '.join(_BESIDE_A_MODEL)}")
+    evaluation_flags(parser, f"{' '.join(TABLE)}; with --policy or mesh-router, {' '.join(_BESIDE_A_MODEL)}")
     output_flags(parser, plot=True, replaced="the run in --out, or a file that holds other work")
 
 
@@ -55,9 +55,10 @@ def run(options: Namespace) -> int:
 
     require("stable_baselines3", "train")
     from baselines.training.loop import train
+    from baselines.training.run import ON_QUEUE_GRAPH
 
     title, training, start, model = requested(options)
-    if training.policy:
+    if training.algo in ON_QUEUE_GRAPH:
         options.agents = options.agents or _BESIDE_A_MODEL
     rank = (
         _validation_table(options, training) if training.families else _comparison(options, training, title)

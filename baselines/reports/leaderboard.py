@@ -89,7 +89,7 @@ def _overall_rows(scores: Scores, versus: str | None) -> Rows:
 
 
 def _family_rows(scores: Scores) -> Rows:
-    """A cell gives the agent's rounds too, where they are fewer than it needs on the whole suite."""
+    """The table of scores by family, with an agent's rounds where it needs fewer than on the suite."""
     rows = [["agent", *_best(scores).families]]
     for name, score in scores.items():
         fewer = {family: f" ({rounds})" for family, rounds in _fewer_rounds(score).items()}

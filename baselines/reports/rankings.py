@@ -5,6 +5,7 @@ import math
 import os
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,7 +18,7 @@ from baselines.reports.plots import finish, readable, save, styles
 
 _ROW = 0.27  # inches for each agent
 _RESAMPLES = 1000
-_NOTE = {"fontsize": 9, "color": "0.35"}
+_NOTE: dict[str, Any] = {"fontsize": 9, "color": "0.35"}
 
 
 class _NotebookFigure(Figure):
@@ -50,7 +51,7 @@ def plot_scores(
 
 
 def _draw_rounds(figure: Figure, scores: Scores) -> None:
-    """Each agent has a row, in a band for its number of rounds, so that tied scores hide nothing."""
+    """Plot each agent's score on a row of its own, in a band for its number of rounds."""
 
     def band(name: str) -> tuple[float, str]:
         rounds = scores[name].rounds
@@ -112,7 +113,7 @@ def _shares_above(score: Score, levels: Floats) -> tuple[Floats, Floats, Floats]
 
 
 def _draw_families(figure: Figure, scores: Scores) -> None:
-    """Above the heatmap, a bar for each family shows how far its best agent is from the bound."""
+    """Draw a heatmap of agents by families, under bars for the gap from each one's best to the bound."""
     families = list(next(iter(scores.values())).families)
     values = np.array([list(score.families.values()) for score in scores.values()])  # (agents, families)
     best, names = values.max(axis=0), [readable(name) for name in scores]

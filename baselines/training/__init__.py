@@ -8,6 +8,7 @@ ALGORITHMS = {
     "router": 180_000,
     "graph-router": 1_000_000,
     "evolution": 60_000,
+    "mesh-router": 6_000_000,
 }
 
 POLICY = "policy"  # the algorithm of a run that trains a user's model

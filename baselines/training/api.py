@@ -39,7 +39,7 @@ def train_router(
             class, which is called with the numbers of `NODE_INPUTS` and `EDGE_INPUTS`.
         families: those of routing-v2 whose training scenarios it learns from; by default, all.
         scenario: a `Scenario` or an env to train on, in place of the suite.
-        steps: the slots to simulate; by default 200,000 for gradients, and 120,000 for evolution.
+        steps: the slots to simulate; by default 80,000 for gradients, and 20,000 for evolution.
         seed: of the training, and of the first weights if `model` is a class.
         out: a new folder in which to keep the run and its learning curve.
         init: the folder of a run whose weights the model starts from. Without it the model counts as new,

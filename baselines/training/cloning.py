@@ -14,7 +14,7 @@ _BATCH = 256
 
 
 def clone(policy: Any, teacher: Any, env: BackpressureVecEnv) -> None:
-    """The teacher labels every state. After the first round the student drives, to meet its own mistakes."""
+    """Fit the policy to the teacher's actions by DAgger: after the first round, on its own episodes."""
     optimiser = torch.optim.Adam(policy.parameters(), lr=2e-3)
     seen, labels = [], []
     observation = env.reset()

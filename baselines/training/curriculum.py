@@ -15,7 +15,9 @@ from abp_gym import (
     Scenario,
     Switching,
     make_scenario,
+    random_mobile_scenario,
     random_network,
+    random_wireless_scenario,
     suite,
 )
 
@@ -30,6 +32,12 @@ _WIRED = {
     "large": 0.5,
 }
 _WIRELESS = ("wireless", "wireless-hard")
+_MESH = {
+    "node": ("wireless", "wireless-busy"),
+    "wider": ("wireless-hard", "wireless-crowded"),
+    "moving": ("mobile",),
+}
+MESH_FAMILIES = (*_WIRELESS, "wireless-busy", "wireless-crowded", "mobile")
 
 SUITE = "routing-v2"  # whose training scenarios and validation split a user's model gets
 _ODDS = {"large": 0.1, "datacentre": 0.25, "backbone": 2.0}  # beside 1: slow to run, or very varied
@@ -52,6 +60,20 @@ def family_mix(families: Sequence[str], rng: np.random.Generator) -> Scenario:
     """Draw one of the suite's training scenarios from one of these families."""
     odds = np.array([_ODDS.get(family, 1.0) for family in families])
     return _drawn(str(rng.choice(families, p=odds / odds.sum())), rng, SUITE)
+
+
+def sample_scenarios(rng: np.random.Generator) -> dict[str, list[Scenario]]:
+    """Draw a few varied scenarios of each medium, on which a user's model is checked and held steady.
+
+    Heavy wireless traffic is made by multiplying light traffic, since finding its load would take seconds.
+    """
+    light, crowded = (_drawn(family, rng) for family in _WIRELESS)
+    mobile = random_mobile_scenario(rng, load=None)
+    factors = (crowded, 1), (light, 4), (crowded, 2), (mobile, 2)
+    return {
+        "wired": [_drawn(family, rng, SUITE) for family in ("failures", "long-haul")],
+        "wireless": [replace(each, rates=each.rates * factor) for each, factor in factors],
+    }
 
 
 def random_mix(rng: np.random.Generator) -> Scenario:
@@ -122,6 +144,13 @@ def wireless_mix(rng: np.random.Generator) -> Scenario:
     family = str(rng.choice(_WIRELESS))
     scenario = min((_drawn(family, rng) for _ in range(4)), key=lambda each: each.rates.size)
     return scenario if rng.random() < 2 / 3 else replace(scenario, rates=scenario.rates * rng.uniform(1, 4))
+
+
+def mesh_mix(regime: str, rng: np.random.Generator) -> Scenario:
+    """Draw a training scenario of one of `mesh-router`'s regimes. A third of "node"'s have a higher load."""
+    if regime == "node" and rng.random() < 1 / 3:
+        return random_wireless_scenario(rng, nodes=int(rng.integers(15, 31)), load=rng.uniform(0.65, 0.85))
+    return family_mix(_MESH[regime], rng)
 
 
 def _drawn(family: str, rng: np.random.Generator, name: str = "routing-v1") -> Scenario:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abp_gym import BackpressureEnv, Scenario, evaluate
-from abp_gym.evaluation import episode_slots
+from abp_gym import Scenario
 from baselines.agents.learned.operations import Weights
 from baselines.training.optimiser import cooling
 from baselines.training.weights import Trainable, arrays
@@ -20,7 +19,7 @@ class EvolutionSettings(NamedTuple):
 
     rate: float  # the largest step
     noise: float  # the deviation of a change that is tried
-    slots: int  # in an episode
+    slots: int  # in a trial
 
 
 class EvolutionTrainer:
@@ -34,8 +33,9 @@ class EvolutionTrainer:
         scenarios: Iterator[Scenario],
         rng: np.random.Generator,
     ) -> None:
-        self._settings, self._router, self._scenarios, self._rng = settings, router, scenarios, rng
+        self._settings, self._router, self._rng = settings, router, rng
         self._medium, self._weights = medium, arrays(router.parameters[medium])
+        self._trials = router.trials(scenarios, settings.slots, rng)
 
     @cached_property
     def _scales(self) -> Weights:
@@ -47,9 +47,7 @@ class EvolutionTrainer:
 
         Returns the slots that were run.
         """
-        settings, rng, scales = self._settings, self._rng, self._scales
-        env, seed = BackpressureEnv(scenario=next(self._scenarios)), int(rng.integers(2**40, 2**41))
-        slots = episode_slots(env.scenario, None, settings.slots)
+        settings, rng, scales, trial = self._settings, self._rng, self._scales, next(self._trials)
         start = {name: array.copy() for name, array in self._weights.items()}
         change = {name: scales[name] * rng.standard_normal(start[name].shape, np.float32) for name in start}
 
@@ -59,9 +57,8 @@ class EvolutionTrainer:
 
         def cost(step: float) -> float:
             move(step)
-            result = evaluate(self._router.agent(env), env, episodes=1, slots=slots, seed=seed)
-            return float(np.log(result.undelivered.mean() + 1e-9))
+            return float(np.log(trial.backlog() + 1e-9))
 
         gap = np.clip((cost(settings.noise) - cost(-settings.noise)) / _LARGEST_GAP, -1, 1)
         move(-settings.rate * cooling(progress) * gap)
-        return 2 * slots
+        return 2 * trial.slots

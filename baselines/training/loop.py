@@ -12,9 +12,9 @@ import torch
 
 from baselines.agents.catalogue import CATALOGUE, DEFAULT_AGENTS
 from baselines.reports.progress import progress_bar
-from baselines.training import POLICY, curves
+from baselines.training import curves
 from baselines.training.routers import RouterTrainer
-from baselines.training.run import SB3_ALGORITHMS, Run, training_seed, write_run
+from baselines.training.run import ON_QUEUE_GRAPH, SB3_ALGORITHMS, Run, training_seed, write_run
 from baselines.training.validation import measure_name, validation
 
 _CHECKPOINTS = 20
@@ -41,10 +41,8 @@ def train(
         with curves.tensorboard_log(run, tensorboard) as log:
 
             def checkpoint() -> None:
-                point = (
-                    run.steps,
-                    validation(run, trainer.agent),
-                )  # first, so that broken weights are not saved
+                # Measured first, so that broken weights are not saved.
+                point = run.steps, validation(run, trainer.agent)
                 trainer.save()
                 run.curve.append(point)
                 run.seconds = time.perf_counter() - started
@@ -54,7 +52,7 @@ def train(
 
             on_start()
             if not run.curve:
-                baselines = (*DEFAULT_AGENTS, "prior") if run.algo == POLICY else DEFAULT_AGENTS
+                baselines = (*DEFAULT_AGENTS, "prior") if run.algo in ON_QUEUE_GRAPH else DEFAULT_AGENTS
                 run.levels = {name: validation(run, CATALOGUE[name].load()) for name in baselines}
                 checkpoint()
             for _ in _train_in_steps(run, trainer, interrupted):
@@ -74,7 +72,7 @@ def _trainer(run: Run, start: Path | None, model: Any) -> Any:
 def _train_in_steps(run: Run, trainer: Any, interrupted: threading.Event) -> Iterator[None]:
     """Train with a progress bar, and yield whenever a checkpoint is due."""
     stride = max(run.total_steps // _CHECKPOINTS + 1, _LEAST_STEPS_ON_SUITE if run.families else 0)
-    name, reference = run.policy or run.algo, "prior" if run.algo == POLICY else "abp"
+    name, reference = run.policy or run.algo, "prior" if run.algo in ON_QUEUE_GRAPH else "abp"
     with progress_bar(
         desc=name, total=run.total_steps, initial=run.steps, unit="step", unit_scale=True
     ) as bar:
@@ -112,7 +110,7 @@ def _repeatable_torch(seed: int) -> Iterator[None]:
 
 @contextmanager
 def _interrupt_flag() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets a flag, so that training stops between updates. A second one stops at once."""
+    """Make the first Ctrl-C set a flag, so that training stops between updates. A second stops at once."""
     flag = threading.Event()
 
     def on_interrupt(*_: Any) -> None:

@@ -138,7 +138,7 @@ class ModelWeights(Trainable):
         """For each weight, whether the scores of any of this medium's sample graphs depend on it."""
         parameters = self.parameters[medium]
         with evaluation_mode(self._model):
-            loss = sum(output(self._model, graph).exp().sum() for graph in self._graphs[medium])
+            loss = torch.cat([output(self._model, graph) for graph in self._graphs[medium]]).exp().sum()
         gradients = torch.autograd.grad(loss, list(parameters.values()), materialize_grads=True)
         return {name: (each != 0).numpy() for name, each in zip(parameters, gradients, strict=True)}
 

@@ -9,11 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abp_gym import Scenario, suite
-from baselines.agents.learned.storage import MEDIA, medium_of
+from baselines.agents.learned.storage import medium_of
+from baselines.agents.mesh.router import REGIMES
 from baselines.training import POLICY
-from baselines.training.curriculum import SUITE, family_mix, random_mix, reused, wired_mix, wireless_mix
+from baselines.training.curriculum import (
+    SUITE,
+    family_mix,
+    mesh_mix,
+    random_mix,
+    reused,
+    sample_scenarios,
+    wired_mix,
+    wireless_mix,
+)
 from baselines.training.evolution import EvolutionSettings, EvolutionTrainer
 from baselines.training.gradients import GradientSettings, GradientTrainer
+from baselines.training.mesh import MeshWeights
 from baselines.training.model import ModelWeights
 from baselines.training.run import Run, training_seed
 from baselines.training.weights import GraphWeights, OneHopWeights, Trainable
@@ -26,12 +37,14 @@ class Stage(NamedTuple):
     settings: GradientSettings | EvolutionSettings
     scenarios: Callable[[np.random.Generator], Iterator[Scenario]] | None = None  # None: the run's own
     span: tuple[float, float] = (0.0, 1.0)
+    weights: str = "wireless"  # which of the router's sets evolves on these scenarios
 
 
 _GRAPH_EVOLUTION = EvolutionSettings(rate=0.0015, noise=0.03, slots=60)
+MESH_EVOLUTION = EvolutionSettings(rate=0.006, noise=0.16, slots=80)
 _MODEL_GRADIENTS = GradientSettings(rate=0.01, differentiated=range(0, 16, 2))
 _MODEL_EVOLUTION = EvolutionSettings(rate=0.03, noise=0.3, slots=120)
-_GRADIENT_STEPS, _EVOLUTION_STEPS = 200_000, 120_000  # for a user's model, by default
+_GRADIENT_STEPS, _EVOLUTION_STEPS = 80_000, 20_000  # for a user's model, by default
 
 _STAGES = {
     "pathwise": [Stage(GradientSettings(0.03, range(1, WINDOW, 6), under_way=1, per_update=1, lanes=16))],
@@ -41,6 +54,10 @@ _STAGES = {
         Stage(_GRAPH_EVOLUTION, lambda rng: map(wireless_mix, repeat(rng))),
     ],
     "evolution": [Stage(_GRAPH_EVOLUTION)],
+    "mesh-router": [
+        Stage(MESH_EVOLUTION, partial(reused, partial(mesh_mix, regime), uses=8), weights=regime)
+        for regime in REGIMES
+    ],
 }
 
 
@@ -68,7 +85,7 @@ class RouterTrainer:
             return GradientTrainer(
                 stage.settings, self._router, scenarios, run.slots if own else None, rng
             ).update
-        medium = medium_of(run.scenario) if own else "wireless"
+        medium = medium_of(run.scenario) if own else stage.weights
         return EvolutionTrainer(stage.settings, self._router, medium, scenarios, rng).update
 
     def learn(self, until: int, keep_going: Callable[[int], bool]) -> None:
@@ -94,9 +111,13 @@ def model_stages(run: Run) -> list[Stage]:
         family: medium_of(suite.tasks(family, suite=SUITE, split="validation")[0].scenario)
         for family in run.families
     }
+    methods: dict[str, GradientSettings | EvolutionSettings] = {
+        "wired": _MODEL_GRADIENTS,
+        "wireless": _MODEL_EVOLUTION,
+    }
     stages = [
         Stage(settings, partial(reused, partial(family_mix, families), uses=5))
-        for medium, settings in zip(MEDIA, (_MODEL_GRADIENTS, _MODEL_EVOLUTION), strict=True)
+        for medium, settings in methods.items()
         if (families := [family for family in media if media[family] == medium])
     ]
     if len(stages) == 1:
@@ -116,14 +137,11 @@ def _trainable(
 ) -> Trainable:
     if run.algo in ("pathwise", "router"):
         return OneHopWeights(start, run.scenario if run.algo == "pathwise" else None, rng)
+    if run.algo == "mesh-router":
+        return MeshWeights(start, rng)
     if run.algo != POLICY:
         return GraphWeights(start, rng)
-    # A model meets both media when it is scored, whichever it is trained on.
-    families = {
-        "wired": ("failures", "long-haul"),
-        "wireless": ("wireless-hard", "wireless-busy", "wireless-crowded", "mobile"),
-    }
-    samples = {medium: [family_mix([family], rng) for family in families[medium]] for medium in MEDIA}
+    samples = sample_scenarios(rng)  # a model meets both media when it is scored, whichever it is trained on
     if not run.families:
         samples[medium_of(run.scenario)].append(run.scenario)
     follows_gradients = isinstance(stages[0].settings, GradientSettings)

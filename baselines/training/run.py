@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from baselines.training import ALGORITHMS, POLICY
 
 RECORD = "run.json"
 SB3_ALGORITHMS = ("ppo", "sac")
+ON_QUEUE_GRAPH = ("mesh-router", POLICY)  # the algorithms that start from `prior`; their runs have format 2
 _FORMAT = 2
 _ADDED_IN_2 = ("policy", "families", "init")
 _KINDS = {"pathwise": "router", "evolution": "graph-router"}  # algorithms that share a kind of weights
@@ -67,7 +69,7 @@ def write_run(run: Run) -> None:
     scenario = run.own_scenario
     write_document(
         run.folder / RECORD,
-        {"kind": "run", "format": _FORMAT if run.algo == POLICY else 1, "versions": versions()}
+        {"kind": "run", "format": _FORMAT if run.algo in ON_QUEUE_GRAPH else 1, "versions": versions()}
         | {name: getattr(run, name) for name in _PLAIN_FIELDS}
         | {
             "observation_unit": scenario and Codec(scenario).unit,
@@ -79,7 +81,8 @@ def write_run(run: Run) -> None:
 def read_run(folder: Path) -> Run:
     if not (folder / RECORD).is_file():
         raise ValueError(f"{folder} is not a trained run: it has no {RECORD}")
-    document = dict.fromkeys(_ADDED_IN_2) | read_document(folder / RECORD, "run", _FORMAT)
+    document: dict[str, Any] = dict.fromkeys(_ADDED_IN_2)
+    document |= read_document(folder / RECORD, "run", _FORMAT)
     try:
         one_of("algorithm", document["algo"], [*ALGORITHMS, POLICY])
         for name, least in {"seed": 0, "slots": 1, "total_steps": 1, "steps": 0}.items():

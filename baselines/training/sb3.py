@@ -21,7 +21,7 @@ _LANES = {"ppo": 32, "sac": 16}
 
 
 def _settings(run: Run) -> dict[str, Any]:
-    """The algorithm's settings.
+    """The keywords with which Stable-Baselines3's PPO or SAC is made.
 
     The horizon is short, since an action shows within a few slots, and there is little exploration noise,
     since it wastes capacity.

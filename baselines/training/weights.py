@@ -1,12 +1,15 @@
 """The routers that the trainer can train: their weights as tensors, their agent and their file."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
-from abp_gym import Agent, Scenario
+from abp_gym import Agent, BackpressureEnv, Scenario, evaluate
+from abp_gym.evaluation import episode_slots
 from abp_gym.model import scenario_of
 from baselines.agents.learned.graph import GRAPH
 from baselines.agents.learned.onehop import HIDDEN, ONE_HOP
@@ -28,11 +31,18 @@ Tensors = dict[str, torch.Tensor]
 _GAINS = {"out": 0.1, "ahead": 0.5, "behind": 0.5, "around": 0.5, "past": 0.5}
 
 
+class Trial(NamedTuple):
+    """A stretch of traffic on which evolution compares changes of a router's weights."""
+
+    backlog: Callable[[], float]  # plays it with the weights as they now are
+    slots: int
+
+
 class Trainable:
     """A router whose weights the trainer changes in place."""
 
     policy: Policy
-    parameters: dict[str, Tensors]  # for each medium; the two may be one set
+    parameters: dict[str, Tensors]  # a set for each kind of network, such as each medium; they may be one
     batches = True  # whether several scenarios may run as one graph
 
     def agent(self, env: Any) -> Agent:
@@ -49,6 +59,16 @@ class Trainable:
     def noise_scales(self, medium: str) -> Weights:
         """The unit in which evolution changes each weight: a number, or an array of the weight's shape."""
         return dict.fromkeys(self.parameters[medium], np.float32(1))
+
+    def trials(self, scenarios: Iterator[Scenario], slots: int, rng: np.random.Generator) -> Iterator[Trial]:
+        """Evolution's trials, without end: the first slots of an episode of each scenario."""
+        for scenario in scenarios:
+            env, seed = BackpressureEnv(scenario=scenario), int(rng.integers(2**40, 2**41))
+            length = episode_slots(scenario, None, slots)
+            yield Trial(partial(self._backlog, env, length, seed), length)
+
+    def _backlog(self, env: BackpressureEnv, slots: int, seed: int) -> float:
+        return float(evaluate(self.agent(env), env, episodes=1, slots=slots, seed=seed).undelivered.mean())
 
 
 class OneHopWeights(Trainable):

@@ -54,7 +54,8 @@ def test_links_that_conflict_share_the_slot():
 )
 def test_no_agent_goes_below_the_bound(name, keywords):
     env = gym.make(name, max_episode_steps=15, **keywords)
-    agents = [make_agent(each, env) for each in CATALOGUE if each != "static-lp" or "Wireless" not in name]
+    wired = env.unwrapped.scenario.interference is None
+    agents = [make_agent(each, env) for each in CATALOGUE if each != "static-lp" or wired]
     scores = [evaluate(agent, env, episodes=1, seed=2).undelivered.mean() for agent in agents]
     assert clairvoyant_bound(env, seed=2) <= min(scores) + 1e-6
 

@@ -1,6 +1,7 @@
 """A user's own model: training it, storing it and scoring it."""
 
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -73,6 +74,18 @@ def test_two_commands_lead_to_the_leaderboard_and_training_meets_no_test_task(cl
     mine, prior = (read("t.json")["agents"][name] for name in ("runs/mine", "prior"))
     assert mine["score"] > 1.05 * prior["score"] and mine["rounds"] == 1
     assert "no one scenario" in cli("compare --scenario runs/mine", status=2)
+
+
+def test_the_tutorial_runs_with_fewer_steps(cli, write, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text("utf-8").replace("\\\n", "")
+    model, script = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    Path("mine.py").write_text(model)
+    train, score, _ = re.findall(r"^abp-gym (.*)", page, re.MULTILINE)
+    assert "validation" in cli(train.replace("20000", "200").replace(" bursty", ""))
+    assert "mesh-router" in cli(score.replace(" bursty", ""))
+    exec(script.replace("20_000", "200").replace(', "bursty"', ""), {})
+    assert "Ratio" in capsys.readouterr().out
+    assert Path("scores.png").stat().st_size and Path("families.png").stat().st_size
 
 
 def test_a_run_repeats_resumes_and_starts_another(cli, write):
@@ -159,16 +172,14 @@ def test_dropout_and_batch_normalisation_are_off_in_scoring_and_the_mode_is_kept
 
 
 def test_training_on_wired_links_gains_there_and_keeps_to_the_prior_under_interference():
-    model, wired, wireless = (
-        new_model(Net),
-        gym.make("BackpressureLongHaul-v0"),
-        gym.make("BackpressureWireless-v0"),
-    )
+    wired = make(scenario=random_scenario(0, latency=2, load=0.8))
+    model, wireless = new_model(Net), gym.make("BackpressureWireless-v0")
     with torch.no_grad():
         model.layers[-1].bias -= 2
     assert backlog(ModelRouter(wireless, model), wireless) > 1.1 * backlog(Prior(wireless), wireless)
-    assert train_router(model, scenario=random_scenario(0, latency=2, load=0.8), steps=6000) is model
-    assert backlog(ModelRouter(wired, model), wired) < 0.9 * backlog(Prior(wired), wired)
+    before = backlog(ModelRouter(wired, model), wired)
+    assert train_router(model, scenario=wired, steps=6000) is model
+    assert backlog(ModelRouter(wired, model), wired) < 0.8 * before
     assert backlog(ModelRouter(wireless, model), wireless) == pytest.approx(
         backlog(Prior(wireless), wireless), rel=0.05
     )

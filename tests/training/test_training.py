@@ -5,16 +5,16 @@ import subprocess
 import time
 from itertools import repeat
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from abp_gym import BackpressureVectorEnv
-from baselines import make_agent
+from abp_gym import BackpressureVectorEnv, evaluate, random_wireless_scenario
+from baselines import Prior, make_agent
 from baselines.training import cloning, evolution
-from baselines.training.weights import GraphWeights, arrays
+from baselines.training.mesh import MeshWeights
+from baselines.training.weights import GraphWeights, Trial, arrays
 from tests.helpers import COMMAND, STORED, make
 
 QUICK = "--episodes 2 --slots 20 --agents abp"
@@ -77,18 +77,36 @@ def test_pathwise_training_refuses_interference(cli):
 
 
 def test_evolution_finds_the_least_of_a_known_cost(monkeypatch):
-    def evaluate(*_, **__):
-        return SimpleNamespace(undelivered=np.exp(((out - 0.02) ** 2).sum(keepdims=True) * 20))
-
     rng, router = np.random.default_rng(0), GraphWeights(None, np.random.default_rng(0))
     out = arrays(router.parameters["wired"])["out"]
-    monkeypatch.setattr(router, "agent", lambda env: None)
-    monkeypatch.setattr(evolution, "evaluate", evaluate)
+    trial = Trial(lambda: np.exp(((out - 0.02) ** 2).sum() * 20), slots=60)
+    monkeypatch.setattr(router, "trials", lambda *_: repeat(trial))
     settings = evolution.EvolutionSettings(rate=0.0015, noise=0.03, slots=60)
-    trainer = evolution.EvolutionTrainer(settings, router, "wired", repeat(make().unwrapped.scenario), rng)
+    trainer = evolution.EvolutionTrainer(settings, router, "wired", iter(()), rng)
     for step in range(300):
         trainer.update(step / 300)
     assert out == pytest.approx(0.02, abs=0.004)
+
+
+def test_mesh_router_starts_at_the_prior_and_gains_on_the_scenario_that_it_evolves_on():
+    scenario = random_wireless_scenario(4, nodes=14, load=0.6, interference="two-hop")
+    rng, lanes = np.random.default_rng(0), BackpressureVectorEnv(6, scenario=scenario)
+    router = MeshWeights(None, rng)
+
+    def backlog(make_agent):
+        return evaluate(make_agent(lanes), lanes, episodes=6).backlog
+
+    prior = backlog(Prior)
+    assert backlog(router.agent) == pytest.approx(prior, rel=0.01)
+    settings = evolution.EvolutionSettings(rate=0.01, noise=0.12, slots=80)
+    trainer = evolution.EvolutionTrainer(settings, router, "wider", repeat(scenario), rng)
+    for step in range(1000):
+        trainer.update(step / 1000)
+    assert backlog(router.agent) < 0.96 * prior
+
+
+def test_mesh_router_is_not_measured_where_it_hands_over(cli):
+    assert "this scenario is wired" in cli("train --algo mesh-router --env Backpressure-v0", status=2)
 
 
 @pytest.mark.parametrize("algo", ["ppo", "pathwise", "evolution"])

@@ -11,7 +11,7 @@ _TOLERANCE = 1e-6
 
 
 def best_backlog(episode: KnownEpisode) -> Floats:
-    """(T,) the backlog along a plan with the least sum. ValueError if the solver's answer is not proved."""
+    """The backlog (T,) along the best plan. Raises ValueError if the solver's answer is not proved."""
     scenario, arrivals, unit = episode.scenario, episode.arrivals, _unit(episode)
     capacity = episode.capacity / unit
     live = capacity > 0 if links_change(scenario) else None

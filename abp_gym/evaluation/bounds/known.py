@@ -38,16 +38,16 @@ class KnownEpisode:
 
     @property
     def joining(self) -> Floats:
-        """(T, n, K) the packets that can first move in each slot."""
+        """The packets that can first move in each slot, as (T, n, K)."""
         return self.arrivals if self.instant else np.concatenate([0 * self.arrivals[:1], self.arrivals[:-1]])
 
     def tolls(self, prices: Floats) -> Floats:
-        """(T, E) what a packet pays on each link at these prices (T, S); inf where it is down."""
+        """What a packet pays on each link at these prices (T, S), as (T, E); inf where it is down."""
         by_link = prices @ self.sets if self.scenario.interference else prices
         return np.add(by_link * self.per_packet, self._closed, order="C")
 
     def busy(self, loads: Floats) -> Floats:
-        """(T, S) the share of each slot that these loads (T, E) take in each set."""
+        """The share of each slot that these loads (T, E) take in each set, as (T, S)."""
         by_link = loads * self.per_packet
         return by_link @ self.sets.T if self.scenario.interference else by_link
 

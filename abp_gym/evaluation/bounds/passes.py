@@ -60,12 +60,12 @@ class Passes:
         return loads
 
     def first_moves(self, queues: Floats) -> Floats:
-        """(E, K) what each link takes from these queues (n, K) in the first step."""
+        """What each link takes from these queues (n, K) in the first step, as (E, K)."""
         live, weights = self._live[0, : self._counts[0]], np.zeros((len(self._moves), len(self._sinks)))
         weights[live] = self._weights[0].reshape(weights.shape)[: len(live)]
         return weights[: len(self._senders)] * (queues * self._scales[0].reshape(queues.shape))[self._senders]
 
-    def _splits(self) -> tuple[np.ndarray, ...]:
+    def _splits(self) -> tuple[Links, Ints, Floats, Floats]:
         return self._live, self._counts, self._weights, self._scales
 
 

@@ -78,7 +78,7 @@ class Program:
         totals, arc_rows = len(self._costs) + len(queues) + arcs, len(queues) + arcs
         queue_rows = np.full((slots + 1, *is_queue.shape), -1)  # -1 at destinations and after the last slot
         queue_rows[:-1, is_queue] = queues.reshape(slots, -1)
-        entries = [
+        entries: list[Any] = [
             (queue_rows[slot, senders], moves, 1.0),
             (queue_rows[onward, receivers], moves, -1.0),
             (queues, stays, 1.0),
@@ -127,7 +127,7 @@ class Program:
         return Solution(self, solver.getSolution().col_value, lower, upper)
 
     def prices(self, solver: Any, capacity: Floats) -> Floats:
-        """(H, S) what a whole slot of each conflict set, or of each wired link, is worth in the last plan."""
+        """What a whole slot of each conflict set, or of each wired link, is worth in the last plan (H, S)."""
         duals = -np.array(solver.getSolution().row_dual)
         if len(self._room):
             worth = duals[len(self._data) :] * self._room
@@ -154,7 +154,7 @@ class Solution:
 
     @property
     def queued(self) -> Floats:
-        """(H,) all that is queued or in flight after each slot's moves, in a program without a tail."""
+        """All that is queued or in flight after each slot's moves, in a program without a tail, as (H,)."""
         program, slots = self._program, len(self.moves)
         total = self._values[self._sent.size : len(program._costs)].reshape(slots, -1).sum(axis=1)
         slot, flying, sent = program._arcs[0], program._flying, self._sent.sum(axis=1)

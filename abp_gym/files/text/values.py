@@ -80,7 +80,7 @@ def position_notes(nodes: Sequence[Hashable]) -> list[str]:
     """Warn that an array's rows are taken by position, if the nodes are numbered in another order."""
     numbers = [node_number(node) for node in nodes]
     counts = [list(range(first, first + len(nodes))) for first in (0, 1)]
-    if numbers in counts or set(numbers) not in map(set, counts):
+    if numbers in counts or all(set(numbers) != set(each) for each in counts):
         return []
     return [f"the array's rows follow network.nodes ({some(nodes, 4)}), not the nodes' numbers"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from abp_gym import Scenario
 from abp_gym.utils import Bools, Floats
@@ -28,5 +28,11 @@ def hessian(scenario: Scenario, slopes: Floats, saturated: Bools, delta: float =
 def newton_direction(scenario: Scenario, g: Floats, slopes: Floats, saturated: Bools, delta: float) -> Floats:
     """d = -(H + delta I)^-1 g, as (L, n, K)."""
     lanes = zip(g, slopes, saturated, strict=True)
-    steps = [spsolve(hessian(scenario, s, full, delta), -slack.ravel()) for slack, s, full in lanes]
+    steps = [_solve(hessian(scenario, s, full, delta), -slack.ravel()) for slack, s, full in lanes]
     return np.reshape(steps, g.shape)
+
+
+def _solve(matrix: sparse.csc_array, right: Floats) -> Floats:
+    """Solve a symmetric positive definite system. It needs no pivoting, so its factors stay sparse."""
+    matrix.eliminate_zeros()
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(right)

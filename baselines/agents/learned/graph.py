@@ -78,9 +78,8 @@ def _scores(
     # Each edge's weight (P,) in the messages to its sender's queue, and in those to its receiver's.
     ahead = inputs.queue_share
     sent = inputs.link_share * (seen.capacity * topology.facts["duty"])[topology.link]
-    behind = (
-        sent / (total(sent, topology.receiver, queues) + 0.5 * topology.facts["scale"])[topology.receiver]
-    )
+    received = total(sent, topology.receiver, queues) + 0.5 * topology.facts["scale"]
+    behind: Array = sent / received[topology.receiver]
     state = ops.dense(ops.constant(at_queues), weights["queue"]) + ops.dense(past, weights["past"])
     for number in range(_ROUNDS):
         own = {name: weights.get(f"{name}{number}") for name in _LAYERS | _MESSAGES}

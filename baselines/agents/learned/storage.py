@@ -35,14 +35,24 @@ def load_weights(path: Path) -> Weights:
 
 
 def save_graph_weights(path: Path, weights: dict[str, Weights]) -> None:
-    flat = {f"{medium}.{name}": array for medium in MEDIA for name, array in weights[medium].items()}
-    write_weights(path, _GRAPH_FORMAT, flat)
+    write_sets(path, _GRAPH_FORMAT, weights)
 
 
 def load_graph_weights(path: Path) -> dict[str, Weights]:
-    shapes = {f"{medium}.{name}": shape for medium in MEDIA for name, shape in GRAPH.shapes.items()}
-    flat = read_weights(path, _GRAPH_FORMAT, shapes)
-    return {medium: {name: flat[f"{medium}.{name}"] for name in GRAPH.shapes} for medium in MEDIA}
+    return read_sets(path, _GRAPH_FORMAT, MEDIA, GRAPH.shapes)
+
+
+def write_sets(path: Path, version: int, sets: dict[str, Weights]) -> None:
+    """Write a set of weights for each kind of network, as arrays named KIND.NAME."""
+    write_weights(path, version, {f"{kind}.{name}": sets[kind][name] for kind in sets for name in sets[kind]})
+
+
+def read_sets(
+    path: Path, version: int, kinds: tuple[str, ...], shapes: dict[str, tuple[int, ...]]
+) -> dict[str, Weights]:
+    """Read a set of weights of these shapes for each of these kinds of network."""
+    flat = read_weights(path, version, {f"{kind}.{name}": shapes[name] for kind in kinds for name in shapes})
+    return {kind: {name: flat[f"{kind}.{name}"] for name in shapes} for kind in kinds}
 
 
 def write_weights(path: Path, version: int, weights: Weights) -> None:

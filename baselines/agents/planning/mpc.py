@@ -57,6 +57,8 @@ class MPC(Planner):
         self._tolls[-1] += 1 if scenario.dynamics == "conserving" else _IDLING  # a hop still takes a slot
         self._fixed = None if links_change(scenario) else self._program(self._forecaster.distance)
         self._warm: dict[int, _WarmStart] = {}  # by lane
+        if scenario.interference is None:  # HiGHS releases the GIL, for about two thirds of the time
+            self._most_threads = 3
 
     def _program(self, distance: Floats, live: Bools | None = None) -> Program:
         """Write the program on the links that are live (E,), from the slots to each destination (n, K)."""
@@ -102,7 +104,7 @@ class MPC(Planner):
         tolls = np.full(capacity.shape, np.inf)
         np.divide(prices @ self._sets, capacity, out=tolls, where=capacity > 0)
         self._passes.backward(tolls + self._overrun, _IDLING, self._slots_to_go(forecast) + pressure)
-        return self._schedule(self._drops(forecast, late_cost=1), forecast)
+        return self._scheduled(self._drops(forecast, late_cost=1), forecast)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_warm": {}}  # HiGHS cannot be copied, and a new one finds the same plans

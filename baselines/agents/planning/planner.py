@@ -8,7 +8,7 @@ from abp_gym import Agent, Observation
 from abp_gym.evaluation import Memory
 from abp_gym.evaluation.bounds import Passes
 from abp_gym.model import conflict_sets, latencies, links_change, mean_demand
-from abp_gym.utils import Floats, Floats32, number, whole_number
+from abp_gym.utils import Floats, Floats32, in_threads, number, threads_for, whole_number
 from baselines.agents.planning.forecast import Forecast, Forecaster, History
 from baselines.agents.refusals import refuse_above
 from baselines.agents.schedule import Schedule
@@ -24,6 +24,7 @@ class Planner(Agent):
     """
 
     _most_cells: int  # horizon x (links + nodes) x flows
+    _most_threads = 1  # that may plan lanes at once; `_passes` serves one at a time
 
     def __init__(self, env: Any, horizon: int, backpressure: float) -> None:
         super().__init__(env)
@@ -43,7 +44,7 @@ class Planner(Agent):
         outlet = np.bincount(self._senders, scenario.mean_capacity, n)[:, None]
         self._per_packet = number("backpressure", backpressure) / np.where(outlet > 0, outlet, np.inf)
         self._outgoing = links_by_sender(network)
-        self._scheduler = Schedule(scenario)
+        self._schedule = Schedule(scenario)
         self._sets = conflict_sets(mean_demand(scenario)) if scenario.interference else None  # (S, E)
         self._carried_shape: tuple[int, ...] = (0,)
 
@@ -54,26 +55,31 @@ class Planner(Agent):
             seen = seen._replace(first=np.ones(lanes, np.bool_))
         history, carried = History(*memory[:-1]).after(seen), memory[-1].copy()
         carried[seen.first] = 0
-        rates = [
-            self._plan(self._forecaster(seen, history, lane), carried[lane], lane, seen.first[lane])
-            for lane in range(lanes)
-        ]
-        return to_actions(np.array(rates), seen.capacity), (*history, carried)
+        rates = np.empty((*seen.capacity.shape, seen.queues.shape[2]))
+
+        def plan(some: range) -> None:
+            for lane in some:
+                forecast = self._forecaster(seen, history, lane)
+                rates[lane] = self._plan(forecast, carried[lane], lane, seen.first[lane])
+
+        threads = threads_for(min(lanes, self._most_threads))
+        in_threads(plan, [(range(first, lanes, threads),) for first in range(threads)])
+        return to_actions(rates, seen.capacity), (*history, carried)
 
     def _plan(self, forecast: Forecast, carried: Floats, lane: int, first: bool) -> Floats:
         """Choose this slot's rates (E, K). What is left in `carried` is there in the episode's next slot."""
         raise NotImplementedError
 
     def _slots_to_go(self, forecast: Forecast) -> Floats:
-        """(n, K) the slots that a packet left at the horizon still needs; vast in a dead end."""
+        """The slots that a packet left at the horizon still needs, as (n, K); vast in a dead end."""
         return np.where(np.isfinite(self.scenario.hops), forecast.distance, _DEAD_END)
 
     def _pressure(self, forecast: Forecast) -> Floats:
-        """(n, K) the extra cost of a packet left at the horizon, so that no long queue is starved."""
+        """The extra cost of a packet left at the horizon, so that no long queue is starved, as (n, K)."""
         return forecast.joining[0] * self._per_packet
 
     def _drops(self, forecast: Forecast, late_cost: float) -> Floats:
-        """(E, K) what a packet saves by crossing each link now and not waiting, by the last backward pass.
+        """What a packet saves by crossing each link now and not waiting, by the last backward pass (E, K).
 
         A slot in flight costs 1 within the plan, and `late_cost` after it.
         """
@@ -95,6 +101,6 @@ class Planner(Agent):
         room = np.maximum(capacity - load, 0)
         return moves + serve(drops[None], waiting[None], room[None], *self._outgoing)[0]
 
-    def _schedule(self, drops: Floats, forecast: Forecast) -> Floats:
+    def _scheduled(self, drops: Floats, forecast: Forecast) -> Floats:
         """Choose rates (E, K) under interference, on links that do not conflict, by what packets save."""
-        return self._scheduler.by_pressure(drops[None], forecast.joining[:1], forecast.capacity[:1])[0]
+        return self._schedule.by_pressure(drops[None], forecast.joining[:1], forecast.capacity[:1])[0]

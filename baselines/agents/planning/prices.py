@@ -75,7 +75,7 @@ class PriceRouter(Planner):
             busy = busy if self._sets is None else np.ascontiguousarray((self._sets @ busy.T).T)
             _step(prices, velocity, busy, self._steps)
         if self._sets is not None:
-            return self._schedule(self._drops(forecast, _LATE), forecast)
+            return self._scheduled(self._drops(forecast, _LATE), forecast)
         return self._fill(
             self._passes.first_moves(forecast.joining[0]), self._drops(forecast, _LATE), forecast
         )

@@ -18,7 +18,7 @@ class Relays(NamedTuple):
 
 
 def latencies(scenario: Scenario) -> Ints:
-    """(E,) the slots that each link takes, which is 1 in a scenario without latency."""
+    """The slots that each link takes, which is 1 in a scenario without latency, as (E,)."""
     return np.ones(len(scenario.network.links), np.int64) if scenario.latency is None else scenario.latency
 
 
