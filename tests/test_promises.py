@@ -40,15 +40,18 @@ def test_released_ids_keep_their_spaces(released):
     assert released["spaces"].items() <= surface.spaces().items()
 
 
-@pytest.mark.parametrize("algo", ["ppo", "pathwise", "router", "graph-router", "evolution"])
-def test_a_format_1_run_scores_as_it_did_and_resumes(algo, cli):
-    folder = shutil.copytree(STORED / f"run-1-{algo}", "run")
-    record = json.loads((STORED / f"run-1-{algo}" / "run.json").read_text())
+@pytest.mark.parametrize(
+    "sample", ["1-ppo", "1-pathwise", "1-router", "1-graph-router", "1-evolution", "2-mesh-router"]
+)
+def test_a_stored_run_scores_as_it_did_and_resumes(sample, cli):
+    folder = shutil.copytree(STORED / f"run-{sample}", "run")
+    record = json.loads((STORED / f"run-{sample}" / "run.json").read_text())
     env = make(scenario=from_document(record["scenario"]))
     result = evaluate(make_agent(folder, env), env, episodes=2, slots=record["slots"], seed=2**39)
-    tolerance = 0.05 if algo == "evolution" else 1e-4  # other rounding can change a wireless schedule
+    tolerance = 0.05 if env.unwrapped.scenario.interference else 1e-4  # other rounding can change a schedule
     assert result.undelivered.mean() == pytest.approx(record["curve"][-1][1], rel=tolerance)
-    name = "\nrun " if algo == "graph-router" else algo  # a built-in agent has that name, so the folder's
+    algo = record["algo"]
+    name = "\nrun " if algo.endswith("-router") else algo  # a built-in agent has that name, so the folder's
     assert name in cli(f"train --resume run --steps {record['steps'] + 1} --agents bp --episodes 1")
 
 

@@ -114,7 +114,7 @@ def _farthest_reaction(
             moved[side] = _carried(agent, env, states, cut & bool(side), trial)
         change = moved[1] - moved[0]
         if scenario.interference is not None:  # whether a link sends at all is the schedule's decision
-            change *= (moved[0].any(axis=-1) & moved[1].any(axis=-1))[..., None]
+            change *= moved[0].any(axis=-1, keepdims=True) & moved[1].any(axis=-1, keepdims=True)
         rising, falling = rising & (change > least), falling & (change < -least)
         if not (rising.any() or falling.any()):
             return None

@@ -10,11 +10,14 @@ Arrays over (node, flow) or (move, flow) are flat in the kernels: entry [i, k] i
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abp_gym.model import latencies
 from abp_gym.model.scenario import Scenario
 from abp_gym.utils.arrays import Floats, Ints, Links
 from abp_gym.utils.compilation import compiled, inlined
+
+Counts = NDArray[np.uint64]
 
 
 class Passes:
@@ -49,14 +52,16 @@ class Passes:
     def backward(self, tolls: Floats, temperature: float, final: Floats | float = 0.0) -> None:
         """Find V from the tolls (H, E), which are inf where a link is down, and V[H] = `final`."""
         self.values[-1] = final
-        costs, values = (self._waits, self._waited, tolls), self.values.reshape(-1)
-        _backward(self._moves, self._sinks, *costs, temperature, values, *self._splits())
+        fixed, values = (self._moves, self._sinks, self._waits, self._waited), self.values.reshape(-1)
+        splits = self._live, self._counts, self._weights, self._scales
+        _backward(*fixed, tolls, temperature, values, *splits)
 
     def forward(self, joining: Floats) -> Floats:
         """Find each link's load (H, E) when packets (H, n, K) join before each step and split as V says."""
         loads = np.zeros((len(joining), len(self._senders)))
         coming = np.zeros((self._ring + 1) * self._scales.shape[1])
-        _forward(self._moves, joining.reshape(len(joining), -1), *self._splits(), coming, loads)
+        splits = self._live, self._counts, self._weights, self._scales
+        _forward(self._moves, joining.reshape(len(joining), -1), *splits, coming, loads)
         return loads
 
     def first_moves(self, queues: Floats) -> Floats:
@@ -64,9 +69,6 @@ class Passes:
         live, weights = self._live[0, : self._counts[0]], np.zeros((len(self._moves), len(self._sinks)))
         weights[live] = self._weights[0].reshape(weights.shape)[: len(live)]
         return weights[: len(self._senders)] * (queues * self._scales[0].reshape(queues.shape))[self._senders]
-
-    def _splits(self) -> tuple[Links, Ints, Floats, Floats]:
-        return self._live, self._counts, self._weights, self._scales
 
 
 @inlined
@@ -89,7 +91,7 @@ def _backward(
     temperature: float,
     values: Floats,
     live: Links,
-    counts: Ints,
+    counts: Counts,
     weights: Floats,
     scales: Floats,
 ) -> None:
@@ -140,7 +142,7 @@ def _forward(
     moves: Links,
     joining: Floats,
     live: Links,
-    counts: Ints,
+    counts: Counts,
     weights: Floats,
     scales: Floats,
     coming: Floats,  # a ring of the packets that reach each queue in the next steps, and one row to work in
