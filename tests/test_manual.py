@@ -9,11 +9,11 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# files.md's snippet names the reader's own files, and tests/training trains the tutorial's model.
+# files.md's snippet names the reader's own files, and tests/training trains the other two pages' models.
 WITH_CODE = [
     page
     for page in PAGES
-    if "```python" in page.read_text("utf-8") and page.name not in ("files.md", "tutorial.md")
+    if "```python" in page.read_text("utf-8") and page.name not in ("files.md", "tutorial.md", "README.md")
 ]
 
 

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from abp_gym import evaluate
+from abp_gym import evaluate, suite
 from abp_gym.scenarios import from_document
 from baselines import make_agent
 from tests import surface
@@ -23,6 +23,11 @@ def released(request):
 
 def test_released_calls_still_bind(released):
     today = surface.names()
+    # Here None stands for the suite's families, which by default are still the released ones.
+    families = repr(tuple(dict.fromkeys(task.family for task in suite.tasks())))
+    for name in ("abp_gym.suite.score", "abp_gym.suite.tasks"):
+        place, default = today[name]["families"]
+        today[name]["families"] = [place, families if default == "None" else default]
     for name, parameters in released["names"].items():
         assert parameters.items() <= today[name].items(), name
         added = (today[name][new] for new in today[name].keys() - parameters.keys())

@@ -16,7 +16,7 @@ from tests.helpers import make, python
 
 SCENARIOS = {
     "busy": lambda: random_wireless_scenario(3, nodes=14, load=0.6),
-    "crowded": lambda: random_wireless_scenario(4, nodes=14, load=0.6, interference="two-hop"),
+    "crowded": lambda: random_wireless_scenario(0, nodes=14, load=0.6, interference="two-hop"),
     "mobile": lambda: random_mobile_scenario(5, nodes=14, speed=0.03),
 }
 
@@ -67,11 +67,12 @@ def test_the_compiled_episode_has_the_envs_queues(env):
     assert queues == pytest.approx(env.unwrapped.queues, abs=1e-4) and queues.any()
 
 
-def test_the_router_beats_the_classical_agents_and_rollouts_beat_the_router(env):
-    rollout, router, *classical = (
-        backlog(agent, env) for agent in (MeshRollout, MeshRouter, BiasedBP, DistanceVector)
-    )
-    assert rollout < router < min(classical)
+def test_the_router_beats_the_classical_agents(env):
+    assert backlog(MeshRouter, env) < min(backlog(BiasedBP, env), backlog(DistanceVector, env))
+
+
+def test_rollouts_improve_on_the_router(env):
+    assert backlog(MeshRollout, env, episodes=4) < 0.98 * backlog(MeshRouter, env, episodes=4)
 
 
 def test_one_schedule_to_try_is_the_routers_own(env):

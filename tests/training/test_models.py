@@ -88,6 +88,14 @@ def test_the_tutorial_runs_with_fewer_steps(cli, write, capsys):
     assert Path("scores.png").stat().st_size and Path("families.png").stat().st_size
 
 
+def test_the_readmes_model_is_trained_and_scored_by_its_commands(cli, write):
+    page = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
+    Path("mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    train, score = re.findall(r"^abp-gym (.*)", page, re.MULTILINE)
+    cli(f"{train} --families paper --steps 200")
+    assert "vs stable-abp" in cli(f"{score} --families paper")
+
+
 def test_a_run_repeats_resumes_and_starts_another(cli, write):
     write("nn.Linear(edge_features, 1)", "nn.Sequential(nn.Dropout(0.2), nn.Linear(edge_features, 1))")
     for seed in (0, 0, 1):
