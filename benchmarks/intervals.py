@@ -13,7 +13,7 @@ from abp_gym.suite import Outcome, Score, pool
 from baselines import built_in_scores
 
 TRIALS, AGENTS = 3000, ("mesh-router", "prior", "stable-abp", "biased-bp")
-RUN_SPREAD, NOISE = 0.03, 0.03
+RUN_SPREAD, NOISE, SHIFT = 0.03, 0.03, 10
 rng = np.random.default_rng(0)
 
 
@@ -27,13 +27,15 @@ def drawn(logs: np.ndarray, tasks: int = 5) -> np.ndarray:
 
 
 def scored(logs: np.ndarray, like: Score, runs: int = 1) -> Score:
-    """A score of these log scores, less 3 so that none passes the bound."""
+    """A score of these log scores, less SHIFT so that none passes the bound."""
     if runs > 1:
         shifts = rng.normal(0, RUN_SPREAD, (runs, 1, 1)) + rng.normal(0, NOISE, (runs, *logs.shape))
         return pool(scored(logs + shift, like) for shift in shifts)
     pairs = zip(like.outcomes, logs.ravel().tolist(), strict=True)
     return Score(
-        tuple(Outcome(each.task, each.family, 1.0, np.exp(3 - log), suite=like.suite) for each, log in pairs),
+        tuple(
+            Outcome(each.task, each.family, 1.0, np.exp(SHIFT - log), suite=like.suite) for each, log in pairs
+        ),
         versions={},
     )
 
@@ -43,9 +45,9 @@ def coverage(suite: str, runs: int, paired: bool) -> float:
     for name in AGENTS:
         like, logs = stored[name], logs_of(stored[name])
         gains = logs - logs_of(stored["distance-vector"])
-        truth = np.exp(gains.mean()) if paired else np.exp(logs.mean() - 3)
+        truth = np.exp(gains.mean()) if paired else np.exp(logs.mean() - SHIFT)
         if like.summary == "interquartile mean" and not paired:
-            truth = trim_mean(np.exp(drawn(logs, 100_000) - 3), 11 / 45, axis=None)
+            truth = trim_mean(np.exp(drawn(logs, 100_000) - SHIFT), 11 / 45, axis=None)
         for _ in range(TRIALS // len(AGENTS)):
             sample = drawn(logs)
             mine = scored(sample, like, runs)

@@ -66,9 +66,11 @@ def _draw_rounds(figure: Figure, scores: Scores) -> None:
         (low, high), value, colour = scores[name].score_ci95, scores[name].score, lines[name]["color"]
         axes.hlines(row, low, high, color=colour, linewidth=2)
         axes.plot(value, row, "o", color=colour, mec="white", mew=0.5, clip_on=False)
-        axes.annotate(
+        figures = axes.annotate(
             f"{value:.3f}", (min(high, 1), row), (6, 0), textcoords="offset points", va="center", **_NOTE
         )
+        if high > 0.9:  # or the bound's dotted line would run through them
+            figures.set_bbox({"facecolor": "white", "linewidth": 0, "pad": 1})
     bottom, best = -0.5, 0.0
     for (_, label), members in groupby(names, key=band):
         values = [scores[name].score for name in members]
