@@ -130,6 +130,13 @@ def test_a_format_1_scores_file_opens_whole_and_still_holds(cli):
     assert backlogs(read())["shortest-path"] == pytest.approx(backlogs(stored)["shortest-path"], rel=1e-6)
 
 
+def test_a_stored_pool_on_the_validation_split_opens_whole(cli):
+    sample = STORED / "scores-1-pooled.json"
+    cli(f"{PAPER} --suite routing-v2 --split validation --versus prior --json opened.json --include", sample)
+    assert len(read(sample)["agents"]["runs/plain-*"]["runs"]) == 2
+    assert_within(read(sample), read("opened.json"))
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
