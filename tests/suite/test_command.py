@@ -42,7 +42,8 @@ def assert_within(old, new):
         for pair in zip(old, new, strict=True):
             assert_within(*pair)
     else:
-        assert new == (pytest.approx(old, rel=1e-12) if isinstance(old, float) else old)
+        # Intervals are computed again, and SciPy's releases agree on Student's quantiles to ten digits.
+        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
 
 
 def backlogs(scores):
