@@ -125,14 +125,14 @@ def _farthest_reaction(
 
 def _carried(agent: Any, env: Any, states: Floats, cut: Bools, seed: int) -> Floats:
     """What the links carry after the warm-up, when each slot but the first is given its state (S, E, K)."""
-    stage = _Stage(cores(env)[0]._simulator, states, cut)
+    setter = _StateSetter(cores(env)[0]._simulator, states, cut)
     with seeded(seed):
-        for _ in play(agent, env, 0, len(states) + 1, [stage]):
+        for _ in play(agent, env, 0, len(states) + 1, [setter]):
             pass
-    return stage.arrays()["moved"][_WARM_UP:]
+    return setter.arrays()["moved"][_WARM_UP:]
 
 
-class _Stage:
+class _StateSetter:
     """A meter for the run loop that notes what moved in each slot, and then sets the next slot's state."""
 
     detail = True

@@ -43,12 +43,12 @@ class MeshWeights(Trainable):
 
     def trials(self, scenarios: Iterator[Scenario], slots: int, rng: np.random.Generator) -> Iterator[Trial]:
         """Windows of a few episodes in turn, which the policy of the moment then plays on."""
-        under_way: dict[int, _Episode] = {}
+        under_way: dict[int, _TrialEpisode] = {}
         while True:
             for place in range(_UNDER_WAY):
                 if place not in under_way or not under_way[place].windows_left:
                     scenario = next(scenarios)
-                    under_way[place] = _Episode(scenario, self._weights[regime_of(scenario)], slots, rng)
+                    under_way[place] = _TrialEpisode(scenario, self._weights[regime_of(scenario)], slots, rng)
                 episode = under_way[place]
                 for _ in range(_TRIALS_IN_A_WINDOW):
                     yield Trial(episode.window_cost, slots)
@@ -60,7 +60,7 @@ def _new_weights(rng: np.random.Generator) -> Weights:
     return zeros | {"hidden": rng.normal(0, 0.4, SHAPES["hidden"]).astype(np.float32)}
 
 
-class _Episode:
+class _TrialEpisode:
     """An episode that is cut into windows. The coming one is tried again as the weights change in place."""
 
     def __init__(self, scenario: Scenario, weights: Weights, window: int, rng: np.random.Generator) -> None:

@@ -81,7 +81,7 @@ def test_news_of_a_cut_travels_a_hop_a_slot_and_does_not_count_to_infinity():
 
 
 def test_distance_vector_has_at_most_half_of_stable_abps_backlog_on_moving_networks():
-    for seed in range(2):
+    for seed in range(10):
         env = make(scenario=random_mobile_scenario(seed))
         ours, theirs = (evaluate(agent(env), env, episodes=1) for agent in (DistanceVector, StableABP))
         assert ours.backlog <= theirs.backlog / 2

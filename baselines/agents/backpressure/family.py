@@ -21,7 +21,7 @@ _PAPER_BETA, _PAPER_CAPACITY = 10.0, 50.0  # in packets a slot; the capacity is 
 _FAR = 3.0  # on capacities this much smaller than the paper's, ABP's backlog is already some fourfold
 
 
-class _Slot(NamedTuple):
+class _Decision(NamedTuple):
     """What an agent saw and did in a slot."""
 
     priorities: Floats  # (L, n, K)
@@ -59,7 +59,9 @@ class BP(Agent):
     def act(self, seen: Observation, memory: Memory) -> tuple[Floats32, Memory]:
         priorities = self._first_priorities(seen.queues)
         if memory is not None:
-            priorities = np.where(seen.first[:, None, None], priorities, self._update(_Slot(*memory), seen))
+            priorities = np.where(
+                seen.first[:, None, None], priorities, self._update(_Decision(*memory), seen)
+            )
         w = pressure(priorities, self._links, self._bonus)
         if self._schedule:
             rates, saturated = self._allocate(w * self._schedule.movable(seen.queues), seen.capacity)
@@ -67,14 +69,14 @@ class BP(Agent):
         else:
             rates, saturated = self._allocate(w, seen.capacity)
         self._last_priorities = priorities
-        slot = _Slot(priorities, seen.queues, rates, saturated)
-        return to_actions(rates, seen.capacity), slot if self._remembers else None
+        decision = _Decision(priorities, seen.queues, rates, saturated)
+        return to_actions(rates, seen.capacity), decision if self._remembers else None
 
     def _first_priorities(self, queues: Floats) -> Floats:
         """The priorities of an agent with nothing to remember."""
         return queues
 
-    def _update(self, last: _Slot, seen: Observation) -> Floats:
+    def _update(self, last: _Decision, seen: Observation) -> Floats:
         """This slot's priorities, for an agent that remembers the last slot."""
         return self._first_priorities(seen.queues)
 
@@ -150,7 +152,7 @@ class DIP(SoftBP):
         if self._alpha >= 1:
             raise ValueError(f"alpha must be below 1, not {alpha!r}")
 
-    def _update(self, last: _Slot, seen: Observation) -> Floats:
+    def _update(self, last: _Decision, seen: Observation) -> Floats:
         return self._alpha * last.priorities + seen.queues
 
 
@@ -163,11 +165,11 @@ class DualBP(BP):
         super().__init__(env, **soft)
         self._step_size = positive("step_size", step_size)
 
-    def _update(self, last: _Slot, seen: Observation) -> Floats:
+    def _update(self, last: _Decision, seen: Observation) -> Floats:
         g = gradient(last.rates, seen.arrivals, self._links, self.scenario.destinations)
         return np.maximum(0.0, last.priorities + self._step_size * self._direction(g, last))
 
-    def _direction(self, g: Floats, last: _Slot) -> Floats:
+    def _direction(self, g: Floats, last: _Decision) -> Floats:
         return -g
 
 
@@ -184,7 +186,7 @@ class Newton(DualSoftBP):
         super().__init__(env, **dual)
         self._delta = positive("delta", delta)
 
-    def _direction(self, g: Floats, last: _Slot) -> Floats:
+    def _direction(self, g: Floats, last: _Decision) -> Floats:
         from baselines.agents.backpressure.newton import newton_direction  # SciPy is slow to import
 
         return newton_direction(self.scenario, g, self._slopes(last.rates), last.saturated, self._delta)
@@ -207,7 +209,7 @@ class ABP(DualSoftBP):
         n, flows = self.scenario.rates.shape
         refuse_above("nodes x flows x flows for ABP", n * flows * flows, _MAX_BLOCK_CELLS)
 
-    def _direction(self, g: Floats, last: _Slot) -> Floats:
+    def _direction(self, g: Floats, last: _Decision) -> Floats:
         slopes, destinations = self._slopes(last.rates), self.scenario.destinations
         return add_direction(g, slopes, last.saturated, self._links, destinations, self._order)
 
@@ -219,5 +221,5 @@ class StableABP(ABP):
         super().__init__(env, **abp)
         self._kappa = number("kappa", kappa)
 
-    def _direction(self, g: Floats, last: _Slot) -> Floats:
+    def _direction(self, g: Floats, last: _Decision) -> Floats:
         return super()._direction(g - self._kappa * last.queues, last)
