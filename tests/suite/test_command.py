@@ -33,17 +33,17 @@ def read(path="s.json"):
     return json.loads(Path(path).read_text())
 
 
-def assert_within(old, new):
+def assert_within(old, new, rel=1e-12):
     """The new document has all that the old one has, and perhaps more keys."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_within(value, new[key])
+            # Intervals are computed again, and SciPy's releases agree on Student's quantiles to ten digits.
+            assert_within(value, new[key], 1e-9 if key.endswith("_ci95") else rel)
     elif isinstance(old, list):
         for pair in zip(old, new, strict=True):
-            assert_within(*pair)
+            assert_within(*pair, rel)
     else:
-        # Intervals are computed again, and SciPy's releases agree on Student's quantiles to ten digits.
-        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
+        assert new == (pytest.approx(old, rel=rel) if isinstance(old, float) else old)
 
 
 def backlogs(scores):
